@@ -1,0 +1,1 @@
+"""The edge agent: polls transmitters, spools their readings and publishes them."""

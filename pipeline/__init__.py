@@ -1,0 +1,1 @@
+"""The pipeline: from frames and files to mass, component volumes and reports."""

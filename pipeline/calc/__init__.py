@@ -1,0 +1,1 @@
+"""The standards as pure functions, one module each. See docs/methods.md."""

@@ -1,0 +1,5 @@
+"""Calculators."""
+
+import typer
+
+app = typer.Typer()

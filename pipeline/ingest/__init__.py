@@ -1,0 +1,1 @@
+"""Readers of what comes in: frames and the files that users bring."""

@@ -1,0 +1,1 @@
+"""What crosses a boundary: frames, plant and agent files, analyses and units."""

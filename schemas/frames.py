@@ -1,0 +1,58 @@
+"""Frames and their acknowledgements: version 1 of the MQTT protocol.
+
+Unknown fields are ignored, so that a newer agent can talk to an older pipeline.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from schemas.analysis import Analysis
+from schemas.fields import Id
+
+MAX_FRAME_BYTES = 2**20
+MAX_SERIES = 2000  # in one frame
+
+Milliseconds = Annotated[int, Field(ge=-(2**62), le=2**62)]  # since 1970, UTC
+Epoch = Annotated[str, Field(min_length=1, max_length=64)]
+Sequence = Annotated[int, Field(ge=1, le=2**62)]
+
+# good: the clock was synchronised. corrected: the times were worked out from the monotonic clock.
+# unverified: nothing confirms them or speaks against them. wrong: they are known to be off.
+ClockState = Literal["good", "corrected", "unverified", "wrong"]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(strict=True, defer_build=True)
+
+
+class Series(Message):
+    tag: Annotated[str, Field(min_length=1, max_length=200)]
+    unit: Annotated[str, Field(max_length=32)] | None = None
+    t: list[Milliseconds]
+    v: list[float | None]  # None is a failed reading
+
+
+class OnlineAnalysis(Message):
+    """A chromatograph's result, which stands for the product in [start, end)."""
+
+    meter: Id
+    start: Milliseconds
+    end: Milliseconds
+    analysis: Analysis
+
+
+class FrameId(Message):
+    epoch: Epoch
+    seq: Sequence
+
+
+class Frame(FrameId):
+    series: Annotated[list[Series], Field(max_length=MAX_SERIES)]
+    analyses: Annotated[list[OnlineAnalysis], Field(max_length=100)] = []
+    clock: ClockState = "good"
+
+
+class Ack(Message):
+    epoch: Epoch
+    stored: list[tuple[int, int]]  # inclusive ranges of seq
