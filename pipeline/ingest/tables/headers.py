@@ -1,0 +1,171 @@
+"""Finds a table in a file: its sheet or delimiter, its header, and the rows that are not data."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from pipeline.ingest.tables.grids import ONE_COLUMN, Grid, Line, Source, TextGrid
+from pipeline.ingest.tables.options import ReadOptions
+from schemas import units
+from schemas.errors import InputError
+
+MAX_TITLE_ROWS = 200
+MAX_COLUMNS = 16_384
+_SAMPLE_ROWS = 50
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": ("an old or a password-protected Excel workbook", "Save it as plain xlsx or CSV."),
+    b"%PDF": ("a PDF document", "Ask for the table as CSV or xlsx."),
+    b"\x1f\x8b": ("compressed", "Unpack it first."),
+}
+_BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]", re.DOTALL)
+_SUMMARY = re.compile(
+    r"(grand|sub)?totals?|sum(me|ma)?|gesamt|average|avg|mean|min(imum)?|max(imum)?|count|stdd?ev"
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    grid: Grid
+    line: int
+    cells: list[str]
+    above: list[Line]
+    below: list[Line]  # the first rows that are not empty
+
+    @property
+    def place(self) -> str:
+        return self.grid.place(self.line)
+
+    def fitted(self, line: Line) -> list[str]:
+        """A row's cells, one for each column."""
+        width = len(self.cells)
+        if any(line.cells[width:]):
+            raise InputError(
+                f"has {len(line.cells)} cells, but the header has {width}",
+                place=self.grid.place(line.number),
+                remedy=f"Give each column a name, and put quotes round a cell that has {self.grid.delimiter!r} in it."
+                if self.grid.delimiter
+                else "Give each column a name.",
+            )
+        return line.cells[:width] + [""] * (width - len(line.cells))
+
+    def is_aside(self, cells: Sequence[str]) -> bool:
+        """Whether a row is empty, a comment, a rule or the header again."""
+        filled = [cell for cell in cells if cell]
+        return (
+            not filled
+            or (len(filled) == 1 and bool(re.match(r"# |```", cells[0])))
+            or all(re.fullmatch(r":?[-=_]{3,}:?", cell) for cell in filled)
+            or filled == [cell for cell in self.cells if cell]
+        )
+
+
+def find_header(
+    path: Path, options: ReadOptions, score: Callable[[list[str]], float], wanted: str, remedy: str = ""
+) -> Header:
+    """The row that scores highest, and above zero. `wanted` describes it, for when there is none."""
+    source = Source(Path(path))
+    with source.open() as file:
+        start = file.read(8)
+    for mark, (kind, cure) in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            raise InputError(f"is {kind}", place=path, remedy=cure)
+    if start.startswith(b"PK\x03\x04"):
+        header, top = _in_workbook(source, options, score)
+    else:
+        header, top = _in_text(source, options, score)
+    if header is None:
+        if not top:
+            raise InputError("is empty", place=path)
+        widest = max(top, key=lambda line: sum(map(bool, line.cells)))
+        seen = ", ".join(repr(cell[:40]) for cell in widest.cells[:12] if cell)
+        raise InputError(
+            f"has no header with {wanted} (line {widest.number} has {seen})", place=path, remedy=remedy
+        )
+    if len(header.cells) > MAX_COLUMNS:
+        raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns", place=header.place)
+    return header
+
+
+def _in_workbook(
+    source: Source, options: ReadOptions, score: Callable[[list[str]], float]
+) -> tuple[Header | None, list[Line]]:
+    from pipeline.ingest.tables.workbook import sheets
+
+    tops = [(sheet, _top(sheet)) for sheet in sheets(source, options.sheet)]
+    scored = [(sheet, *_best(sheet, top, score)) for sheet, top in tops]
+    # A sheet that scores under 1 only looks a little like the table.
+    found = [s for s in scored if s[1] >= 1] or sorted((s for s in scored if s[1]), key=lambda s: s[1])[-1:]
+    if len(found) > 1:
+        raise InputError(
+            f"has such a table on several sheets: {', '.join(repr(sheet.title) for sheet, _, _ in found)}",
+            place=source.path,
+            remedy="Choose one with --sheet.",
+        )
+    if not found:
+        return None, max((top for _, top in tops), key=len, default=[])
+    sheet, _, header = found[0]
+    sheet.check_formulas()
+    if len(tops) > 1:
+        source.note(f"The table was found on sheet {sheet.title!r}.")
+    return header, []
+
+
+def _in_text(
+    source: Source, options: ReadOptions, score: Callable[[list[str]], float]
+) -> tuple[Header | None, list[Line]]:
+    best, header, widest, failure = 0.0, None, list[Line](), None
+    first, chunk = next(TextGrid(source, options.encoding, ONE_COLUMN).chunks(), (1, b""))
+    start = chunk[: 2**18 + chunk[2**18 :].find(b"\n") + 1]
+    for delimiter in [*(d for d in "\t;,|" if d.encode() in start), ONE_COLUMN]:
+        grid, top = TextGrid(source, options.encoding, delimiter), []
+        try:
+            for line in islice(grid.split(first, start), MAX_TITLE_ROWS + _SAMPLE_ROWS):
+                top += [line] * any(line.cells)
+        except InputError as error:  # as quotes do under the wrong delimiter
+            failure = failure or error
+        points, found = _best(grid, top, score)
+        if found and points > best and (len(found.cells) > 1 or delimiter == ONE_COLUMN):
+            best, header = points, found
+        widest = max(widest, top, key=lambda lines: sum(len(line.cells) for line in lines))
+    if failure and not header and not widest:
+        raise failure
+    return header, widest
+
+
+def _top(grid: Grid) -> list[Line]:
+    return [line for line in islice(grid.lines(), MAX_TITLE_ROWS + _SAMPLE_ROWS) if any(line.cells)]
+
+
+def _best(grid: Grid, top: list[Line], score: Callable[[list[str]], float]) -> tuple[float, Header | None]:
+    scores = [score(line.cells) for line in top if line.number <= MAX_TITLE_ROWS]
+    if not any(scores):
+        return 0, None
+    at = scores.index(max(scores))
+    return scores[at], Header(grid, *top[at], top[:at], top[at + 1 : at + 1 + _SAMPLE_ROWS])
+
+
+def key(name: str) -> str:
+    """The form in which headings are compared: only letters, digits, % and + count."""
+    return re.sub(r"[^\w%+]|_", "", unicodedata.normalize("NFKC", name[:200]).casefold())
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name, and what stands in brackets after it."""
+    found = _BRACKETED.fullmatch(heading) if len(heading) < 300 else None
+    return (found[1].strip(), found[2].strip()) if found else (heading, "")
+
+
+def is_unit(spelling: str) -> bool:
+    try:
+        return bool(spelling and len(spelling) < 24 and units.unit(spelling))
+    except InputError:
+        return False
+
+
+def is_summary(cells: Sequence[str]) -> bool:
+    """Whether a row is a label such as "Total" with nothing but figures beside it."""
+    words = [cell for cell in cells if cell and not re.match(r"[-+−(]?[.,]?\d", cell)]
+    return len(words) == 1 and bool(_SUMMARY.fullmatch(key(words[0])))
