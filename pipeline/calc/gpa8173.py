@@ -22,6 +22,7 @@ from schemas.errors import InputError
 from schemas.units import UnitSystem
 
 DEFAULT_TOLERANCE = 1.0  # how far from 100 % a total may be and still be normalised
+_Array = NDArray[np.float64]
 
 
 class Share(NamedTuple):
@@ -60,7 +61,7 @@ class Composition:
         pairs = zip(self.components, self.mass_fractions, strict=True)
         return tuple(w / c.molar_mass * self.molar_mass for c, w in pairs)
 
-    def volume_per_mass(self, units: UnitSystem) -> NDArray[np.float64]:
+    def volume_per_mass(self, units: UnitSystem) -> _Array:
         """m³ of each component in 1 kg of the mixture."""
         return np.array([share.volume for share in volumes(1.0, self, units).values()])
 
@@ -86,14 +87,25 @@ def composition(
             f"the components add up to {total:.6g} %, more than {tolerance:g} from 100",
             remedy="Look for a missing or mistyped component.",
         )
-    per_unit = {
-        "mol": [component.molar_mass for component in components],
-        "LV": [component.density(units) for component in components],
-        "wt": [1.0] * len(components),
-    }[analysis.basis]
-    masses = [part.percent * factor for part, factor in zip(analysis.components, per_unit, strict=True)]
-    whole = sum(masses)
-    return Composition(tuple(components), tuple(mass / whole for mass in masses), table.edition, total)
+    fractions = weight_fractions(
+        analysis.basis,
+        np.array([part.percent for part in analysis.components]),
+        np.array([component.molar_mass for component in components]),
+        np.array([component.density(units) for component in components]),
+    )
+    return Composition(tuple(components), tuple(fractions.tolist()), table.edition, total)
+
+
+def mass_per_amount(basis: Basis, molar_mass: _Array, density: _Array) -> _Array:
+    """What turns each component's mol %, LV % or wt % into a relative mass."""
+    return {"mol": molar_mass, "LV": density, "wt": np.ones_like(density)}[basis]
+
+
+def weight_fractions(basis: Basis, amounts: _Array, molar_mass: _Array, density: _Array) -> _Array:
+    """Step 1 on arrays whose last axis is the components. The amounts may add up to anything."""
+    masses = amounts * mass_per_amount(basis, molar_mass, density)
+    fractions: _Array = masses / masses.sum(axis=-1, keepdims=True)
+    return fractions
 
 
 def volumes(mass: float, mixture: Composition, units: UnitSystem = "us") -> dict[str, Share]:

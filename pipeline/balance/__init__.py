@@ -1,0 +1,1 @@
+"""Plant balances as pure functions: closure, uncertainty and reconciliation."""

@@ -1,0 +1,59 @@
+"""Statistics of repeated results (API MPMS 13.1 and 13.3), and the checks that every test of them needs.
+
+>>> round(summarise([9.0, 10.0, 11.0]).u, 4)
+0.5774
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.calc.propagation import Array
+from schemas.errors import InputError
+
+MAX_VALUES = 10_000
+
+
+class Summary(NamedTuple):
+    n: int
+    mean: float
+    s: float  # standard deviation
+    u: float  # standard uncertainty of the mean
+
+
+def sample(values: Sequence[float] | Array, least: int, noun: str = "values") -> Array:
+    """The values as an array, if there are enough of them and each is usable."""
+    if len(values) < least:
+        raise InputError(f"too few {noun}: {len(values)}", remedy=f"At least {least} are needed.")
+    if len(values) > MAX_VALUES:
+        raise InputError(f"too many {noun}: {len(values):,}", remedy=f"The limit is {MAX_VALUES:,}.")
+    array = np.asarray(values, float)
+    if not (np.abs(array) < 1e100).all():
+        raise InputError(f"one of the {noun} is too large, or not a number")
+    return array
+
+
+def varies(values: Array, size: float = 0.0) -> bool:
+    """Whether they differ by more than the rounding of numbers as large as they are, or as `size`."""
+    return bool(np.ptp(values) > max(1e-14 * size, 1e-14 * np.abs(values).max(), 1e-100))
+
+
+def check_confidence(confidence: float) -> None:
+    if not 0.5 <= confidence <= 0.9999:
+        raise InputError(f"the confidence must be from 50 to 99.99 %, not {100 * confidence:g} %")
+
+
+def summarise(values: Sequence[float] | Array) -> Summary:
+    x = sample(values, 2)
+    s = float(x.std(ddof=1))
+    return Summary(len(x), float(x.mean()), s, s / len(x) ** 0.5)
+
+
+def pooled_deviation(sets: Iterable[Sequence[float]]) -> float | None:
+    """The standard deviation within sets (PHLSA equation 2.8). None if no set has two results."""
+    summaries = [summarise(values) for values in sets if len(values) > 1]
+    freedom = sum(summary.n - 1 for summary in summaries)
+    return (
+        (sum((summary.n - 1) * summary.s**2 for summary in summaries) / freedom) ** 0.5 if freedom else None
+    )
