@@ -1,0 +1,118 @@
+"""What lets one function serve a float or an array: range checks, rounding and root finding."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schemas.errors import InputError
+from schemas.units import unit
+
+Array: TypeAlias = NDArray[np.float64]
+Values: TypeAlias = float | Array  # floats in give a float out; arrays broadcast
+
+SLACK = 1e-9  # a limit still holds after a trip through other units
+_BLOCK = 8192  # values that an iteration works on at once, so that it stays in the cache
+_SECANT_PASSES, _BISECTIONS = 12, 50
+
+
+def array(value: Values) -> Array:
+    return np.asarray(value, dtype=np.float64)
+
+
+def plain(value: Values) -> Values:
+    return value if np.ndim(value) else float(value)
+
+
+def round_to(value: Values, step: float) -> Array:
+    """The nearest multiple of a step of 1/n. A tie, judged in decimal, goes away from zero.
+
+    >>> round_to(np.array([24.95, -50.85]), 0.1).tolist()
+    [25.0, -50.9]
+    """
+    per_unit = round(1 / step)
+    return array(np.copysign(np.floor(np.abs(value) * per_unit + 0.5 + SLACK), value) / per_unit)
+
+
+def round_in(name: str, si: Values, step: float) -> Array:
+    """An SI value, rounded as it would be written in another unit."""
+    return unit(name).to_si(round_to(unit(name).from_si(array(si)), step))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A method's range. Outside it, values are refused if `strict`, and otherwise become NaN."""
+
+    method: str
+    strict: bool
+
+    def within(
+        self, what: str, si: Values, low: float, high: float, name: str = "", remedy: str = ""
+    ) -> Array:
+        """`si`, if it lies from `low` to `high`, which are in the unit called `name`."""
+        shown = unit(name).from_si(array(si)) if name else array(si)
+        slack, suffix = SLACK * (high - low), f" {name}".rstrip()
+        cause = f"{what} {{:.6g}}{suffix} is outside {low:g} to {high:g}{suffix}"
+        return self.require(si, (shown >= low - slack) & (shown <= high + slack), cause, shown, remedy=remedy)
+
+    def positive(self, what: str, si: Values) -> Array:
+        return self.require(si, np.isfinite(si) & (array(si) > 0), f"{what} must be a number above zero")
+
+    def require(
+        self, value: Values, ok: NDArray[np.bool_] | np.bool_, cause: str, *shown: Values, remedy: str = ""
+    ) -> Array:
+        """`value`, where `ok`. The first offender's `shown` values fill the braces of `cause`."""
+        if ok.all() and np.shape(value) == ok.shape:
+            return array(value)
+        if self.strict and not ok.all():
+            first = int(np.argmin(ok))
+            figures = [np.broadcast_to(values, ok.shape).flat[first] for values in shown]
+            place = f"{self.method}, at index {first}" if ok.ndim else self.method
+            raise InputError(cause.format(*figures), place=place, remedy=remedy)
+        return np.where(ok, value, np.nan)
+
+
+def in_blocks(function: Callable[..., Array], *values: Values) -> Array:
+    """Apply a function of flat arrays to values of any shape."""
+    arrays = np.broadcast_arrays(*map(array, values))
+    flat = [each.ravel() for each in arrays]
+    result = np.empty(flat[0].size)
+    with np.errstate(all="ignore"):
+        for start in range(0, result.size, _BLOCK):
+            result[start : start + _BLOCK] = function(*(each[start : start + _BLOCK] for each in flat))
+    return result.reshape(arrays[0].shape)
+
+
+def solve(
+    residual: Callable[..., Array], low: Values, high: Values, *given: Values, tolerance: float
+) -> Array:
+    """Where the rising `residual(x, *given)` crosses zero from `low` to `high`; NaN if it does not.
+
+    Anderson and Björck's false position keeps the root bracketed, and bisection takes over if that is
+    slow, as at a step. Each value stops on its own, so none depends on its neighbours in the array.
+
+    >>> solve(lambda x, square: x * x - square, 0.0, 3.0, np.array([4.0, 16.0]), tolerance=1e-12).round(9)
+    array([ 2., nan])
+    """
+
+    def block(a: Array, b: Array, *rest: Array) -> Array:
+        fa, fb = residual(a, *rest), residual(b, *rest)
+        root = np.where(np.abs(fa) <= tolerance, a, np.where(np.abs(fb) <= tolerance, b, np.nan))
+        todo, going = np.arange(a.size), (fa < -tolerance) & (fb > tolerance)
+        for done in range(_SECANT_PASSES + _BISECTIONS):
+            if not going.all():
+                todo, (a, b, fa, fb) = todo[going], (each[going] for each in (a, b, fa, fb))
+                rest = tuple(each[going] for each in rest)
+            if not todo.size:
+                break
+            x = b - fb * (b - a) / (fb - fa) if done < _SECANT_PASSES else (a + b) / 2
+            fx = residual(x, *rest)
+            crossed, shrink = fx * fb < 0, 1 - fx / fb
+            a, fa = np.where(crossed, b, a), np.where(crossed, fb, fa * np.where(shrink > 0, shrink, 0.5))
+            root[todo], b, fb = x, x, fx
+            going = (np.abs(fx) > tolerance) & (np.abs(b - a) > tolerance)
+        return root
+
+    return in_blocks(block, low, high, *given)
