@@ -162,7 +162,7 @@ def bubble_point(mixture: Composition, temperature: Values, *, strict: bool = Tr
 
 
 def equilibrium_vapour(mixture: Composition, temperature: Values, *, strict: bool = True) -> Vapour:
-    """The bubble point and its vapour, up to about 1 K short of the mixture's critical temperature.
+    """The bubble point and its vapour, up to a few kelvins short of the critical temperature.
 
     The equation is solved at whole kelvins and remembered. Between them ln P is a straight line in 1/T,
     so a million values cost little more than one, and a value does not depend on the others.
@@ -181,7 +181,7 @@ def equilibrium_vapour(mixture: Composition, temperature: Values, *, strict: boo
 
     low, high = at(0), at(1)
     log_pressure, molar_mass, z = low + (high - low) * (kelvin - below) * (below + 1) / kelvin
-    cause = "the mixture has no bubble point at {:.1f} K: it is at or above its critical temperature"
+    cause = "the mixture has no bubble point at {:.1f} K: it is near or above its critical temperature"
     pressure = limits.require(np.exp(log_pressure), ~np.isnan(log_pressure), cause, kelvin)
     return Vapour(plain(pressure), plain(molar_mass), plain(z))
 
@@ -204,6 +204,9 @@ def _saturated(mixture: Composition, kelvin: float) -> tuple[float, ...]:
         return _NONE
     liquid = state.liquid0
     if liquid.V() > min(state.gas.V() / _DISTINCT_PHASES, _CRITICAL_VOLUME * liquid.eos_mix.b):
+        return _NONE
+    # Near the critical point thermo can return a search that did not converge.
+    if not np.allclose(liquid.fugacities(), state.gas.fugacities(), rtol=1e-4, atol=1e-3):
         return _NONE
     return math.log(state.P), state.gas.MW(), state.gas.Z()
 

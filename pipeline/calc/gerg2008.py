@@ -1,0 +1,140 @@
+"""Density from a composition: GERG-2008 (AGA 8 part 2), by the pyaga8 package.
+
+Valid from 90 to 450 K and to 35 MPa. GERG-2008 has no olefins, rings or branched hexanes, and a plus fraction
+is not its members. Each of these is computed as its nearest alkanes, but keeps its own molar mass and, by
+a shift of volume, its own liquid density. That suits minor components; above 10 mol % of components that
+the equation lacks, a mixture is refused.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.calc import characterisation, peng_robinson
+from pipeline.calc._arrays import Array, Limits, Values, array, in_blocks, plain
+from pipeline.calc.conditions import GAS_CONSTANT
+from pipeline.calc.gpa8173 import Composition
+from schemas.units import PSI
+
+_METHOD = "GERG-2008"
+# fmt: off
+_NAMES = {
+    "N2": "nitrogen", "CO2": "carbon_dioxide", "H2S": "hydrogen_sulfide", "C1": "methane", "C2": "ethane",
+    "C3": "propane", "iC4": "isobutane", "nC4": "n_butane", "iC5": "isopentane", "nC5": "n_pentane",
+    "nC6": "hexane", "nC7": "heptane", "nC8": "octane", "nC9": "nonane", "nC10": "decane", "H2O": "water",
+    "O2": "oxygen", "He": "helium", "H2": "hydrogen",
+}
+_STAND_INS = {
+    "ethylene": "C2", "propylene": "C3", "COS": "C3", "isobutene": "nC4", "1-butene": "nC4",
+    "cis-2-butene": "nC4", "trans-2-butene": "nC4", "1,3-butadiene": "nC4", "neoC5": "iC5",
+    "cyclopentane": "nC5", "methanol": "nC5", "2-methylpentane": "nC6", "3-methylpentane": "nC6",
+    "2,2-dimethylbutane": "nC6", "2,3-dimethylbutane": "nC6", "methylcyclopentane": "nC6",
+    "cyclohexane": "nC6", "benzene": "nC6", "methylcyclohexane": "nC7", "toluene": "nC7",
+    "ethylbenzene": "nC8", "o-xylene": "nC8", "m-xylene": "nC8", "p-xylene": "nC8",
+}
+# fmt: on
+_GAS_ROOT, _LIQUID_ROOT = 0, 2  # pyaga8's flags
+_BUBBLE_POINT_ERROR = 0.02  # so that a tank at its true bubble point is not refused
+_CRITICAL_Z = 0.28
+
+
+class _Fluid(NamedTuple):
+    fractions: dict[str, float]  # by pyaga8's names
+    shift: float  # L/mol of liquid
+    foreign: float  # mole fraction that has a stand-in
+    critical_volume: float  # L/mol, roughly
+
+
+def liquid_density(
+    mixture: Composition, temperature: Values, pressure: Values, *, strict: bool = True
+) -> Values:
+    """kg/m³ of a liquid or a dense fluid, at a temperature (K) and absolute pressure (Pa).
+
+    A state more than 2 % below the Peng-Robinson bubble point is out of range, and so is one less dense
+    than at the critical point.
+
+    >>> round(liquid_density(Composition.of({"propane": 100}), 300.0, 5e6))
+    501
+    """
+    limits, fluid = Limits(_METHOD, strict), _fluid(mixture)
+    kelvin, pascal = _conditions(limits, fluid, temperature, pressure)
+    bubble = array(peng_robinson.bubble_point(mixture, kelvin, strict=False))
+    boils = pascal < bubble * (1 - _BUBBLE_POINT_ERROR)
+    cause = "pressure {:.6g} psia is below the bubble point, {:.1f} psia, so this is not all liquid"
+    pascal = limits.require(pascal, ~boils, cause, pascal / PSI, bubble / PSI)
+    volume = in_blocks(_molar_volume(fluid, _LIQUID_ROOT), kelvin, pascal)
+    cause = "the mixture is neither liquid nor dense at {:.1f} K and {:.6g} psia"
+    volume = limits.require(volume, volume < fluid.critical_volume, cause, kelvin, pascal / PSI)
+    return plain(mixture.molar_mass / (volume + fluid.shift))
+
+
+def gas_density(
+    mixture: Composition, temperature: Values, pressure: Values, *, strict: bool = True
+) -> Values:
+    """kg/m³ of a gas at a temperature (K) and absolute pressure (Pa). The dew point is not checked.
+
+    >>> round(gas_density(Composition.of({"methane": 100}), 288.15, 101_325.0), 4)
+    0.6798
+    """
+    limits, fluid = Limits(_METHOD, strict), _fluid(mixture)
+    kelvin, pascal = _conditions(limits, fluid, temperature, pressure)
+    volume = in_blocks(_molar_volume(fluid, _GAS_ROOT), kelvin, pascal)
+    cause = "the mixture has no gas density at {:.1f} K and {:.6g} psia"
+    return plain(mixture.molar_mass / limits.require(volume, volume > 0, cause, kelvin, pascal / PSI))
+
+
+def _conditions(limits: Limits, fluid: _Fluid, temperature: Values, pressure: Values) -> tuple[Array, Array]:
+    foreign = limits.within("the share of components that it lacks,", fluid.foreign, 0, 10, "%")
+    kelvin = limits.within("temperature", temperature, 90, 450, "K")
+    pascal = limits.within("absolute pressure", pressure, 0.001, 35_000, "kPa")
+    return kelvin, np.where(np.isnan(foreign), np.nan, pascal)
+
+
+@lru_cache(maxsize=256)
+def _fluid(mixture: Composition) -> _Fluid:
+    fractions: dict[str, float] = dict.fromkeys(_NAMES.values(), 0.0)
+    shift = foreign = critical_volume = 0.0
+    for component, x in zip(mixture.components, mixture.mole_fractions, strict=True):
+        alkanes: dict[str, float] = {}
+        for name, share in characterisation.members(component).items():
+            alkane = _STAND_INS.get(name, name)
+            alkanes[alkane] = alkanes.get(alkane, 0.0) + share
+            fractions[_NAMES[alkane]] += x * share
+            foreign += x * share * (alkane != name)
+        # Ethylene's tabulated density is that at its boiling point, so it says nothing of 60 °F.
+        if component.split or (component.name in _STAND_INS and component.name != "ethylene"):
+            own = component.molar_mass / component.density_60f
+            shift += x * (own - characterisation.molar_volume(alkanes))
+        critical = peng_robinson.critical_constants(component)
+        critical_volume += x * _CRITICAL_Z * GAS_CONSTANT * critical.temperature / critical.pressure * 1e3
+    return _Fluid(fractions, shift, foreign, critical_volume)
+
+
+def _molar_volume(fluid: _Fluid, root: int) -> Callable[[Array, Array], Array]:
+    """A function of K and Pa that gives L/mol, or NaN where there is no root."""
+    import pyaga8
+
+    engine, composition = pyaga8.Gerg2008(), pyaga8.Composition()
+    for name, x in fluid.fractions.items():
+        setattr(composition, name, x)
+    engine.set_composition(composition)
+
+    def one(kelvin: float, pascal: float) -> float:
+        # With no density to start from, the result does not depend on the value before.
+        engine.temperature, engine.pressure, engine.d = kelvin, pascal / 1e3, 0.0
+        try:
+            engine.calc_density(root)
+        except RuntimeError:
+            return np.nan
+        return float(1 / engine.d)
+
+    def many(kelvin: Array, pascal: Array) -> Array:
+        volume, known = np.full(kelvin.size, np.nan), ~np.isnan(kelvin + pascal)
+        # Transmitters repeat themselves, so solve each state once.
+        states, index = np.unique(kelvin[known] + 1j * pascal[known], return_inverse=True)
+        volume[known] = np.array([one(state.real, state.imag) for state in states.tolist()])[index]
+        return volume
+
+    return many
