@@ -1,0 +1,146 @@
+"""The connection to the MQTT broker, kept up by a thread that also watches paho's own."""
+
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+from pydantic import ValidationError
+
+from edge.drivers.base import reason
+from schemas.agent import Broker, Identity
+from schemas.frames import MAX_FRAME_BYTES, Ack
+from schemas.mqtt import endpoint, topic
+
+log = logging.getLogger(__name__)
+
+_KEEPALIVE = 20  # s
+_RETRY = (0.25, 5.0)  # s: the first and the longest wait to connect again
+_MAX_QUEUED = 100  # messages in paho
+_WILL = b'{"online":false}'
+
+
+class Connection:
+    def __init__(
+        self, agent: Identity, settings: Broker, on_ack: Callable[[Ack], None], on_change: Callable[[], None]
+    ) -> None:
+        self._agent, self._settings, self._on_ack, self._on_change = agent, settings, on_ack, on_change
+        self._endpoint, self._password = endpoint(settings.url), settings.password()
+        self._tls = settings.tls_context() if self._endpoint.tls else None
+        # The broker drops the older of two clients with one id, which clears a dead session of ours.
+        self._client_id = f"nglflow-edge-{agent.id}-{secrets.token_hex(4)}"
+        self._client: Client | None = None  # set while we are subscribed
+        self._network: threading.Thread | None = None
+        self._lost, self._closing = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._keep_up, name="broker", daemon=True)
+        self.sessions = 0
+        self.fault: str | None = "not connected yet"
+
+    @property
+    def online(self) -> bool:
+        return self._client is not None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def send_frame(self, payload: bytes) -> MQTTMessageInfo | None:
+        return self._publish(topic(self._agent.plant, self._agent.id, "frames"), payload, retain=False)
+
+    def send_status(self, payload: bytes) -> MQTTMessageInfo | None:
+        return self._publish(topic(self._agent.plant, self._agent.id, "status"), payload, retain=True)
+
+    def close(self, last_status: bytes) -> None:
+        if sent := self.send_status(last_status):
+            with suppress(RuntimeError, ValueError):
+                sent.wait_for_publish(2)
+        self._closing.set()
+        self._lost.set()
+        if self.online:
+            self._thread.join(2)
+
+    def _publish(self, name: str, payload: bytes, *, retain: bool) -> MQTTMessageInfo | None:
+        if client := self._client:
+            info = client.publish(name, payload, qos=1, retain=retain)
+            if info.rc == MQTTErrorCode.MQTT_ERR_SUCCESS:
+                return info
+        return None
+
+    def _keep_up(self) -> None:
+        delay, logged = _RETRY[0], None
+        while not self._closing.is_set():
+            sessions = self.sessions
+            try:
+                self._session()
+            except Exception as error:  # whatever ended this session, the next one may work
+                self.fault = reason(error)[:400]
+            self._client = None
+            self._on_change()
+            if self.sessions > sessions:
+                delay, logged = _RETRY[0], None
+            if self.fault != logged and not self._closing.is_set():
+                log.warning("%s: %s. Frames wait in the spool.", self._settings.url, self.fault)
+                logged = self.fault
+            self._closing.wait(delay)
+            delay = min(2 * delay, _RETRY[1])
+
+    def _session(self) -> None:
+        """A new client each time, so that nothing stale is left in its queues."""
+        client = Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
+        client.on_connect, client.on_subscribe = self._connected, self._subscribed
+        client.on_message, client.on_disconnect = self._received, lambda *_: self._lost.set()
+        client.max_inflight_messages_set(_MAX_QUEUED)
+        client.max_queued_messages_set(_MAX_QUEUED)
+        client.will_set(topic(self._agent.plant, self._agent.id, "status"), _WILL, qos=1, retain=True)
+        if self._settings.username:
+            client.username_pw_set(self._settings.username, self._password)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        self._lost.clear()
+        self._network = None
+        client.connect(self._endpoint.host, self._endpoint.port, _KEEPALIVE)
+        self.fault = "the broker hung up at once. Check the port, mqtts:// and any client certificate"
+        client.loop_start()
+        deadline = time.monotonic() + _KEEPALIVE
+        try:
+            while not self._lost.wait(0.5) and not self._closing.is_set():
+                if self._network and not self._network.is_alive():
+                    raise ConnectionError("the network thread died")
+                if not self.online and time.monotonic() > deadline:
+                    raise TimeoutError("the broker does not answer")
+            self.fault = self.fault or "the connection was lost"
+        finally:
+            self._client = None
+            client.disconnect()
+            client.loop_stop()
+            if leftover := client.socket():
+                leftover.close()
+
+    def _connected(self, client: Client, _data: Any, _flags: Any, code: ReasonCode, _more: Any) -> None:
+        self._network = threading.current_thread()
+        if code.is_failure:
+            self.fault = f"the broker refused us ({code}). Check username and password"
+            self._lost.set()
+        else:
+            client.subscribe(topic(self._agent.plant, self._agent.id, "ack"), qos=1)
+
+    def _subscribed(self, client: Client, _data: Any, _id: int, codes: list[ReasonCode], _more: Any) -> None:
+        if codes[0].is_failure:
+            self.fault = "the broker will not let us read our acks. Check its ACL"
+            self._lost.set()
+            return
+        log.info("connected to %s", self._settings.url)
+        self.sessions += 1
+        self._client, self.fault = client, None
+        self._on_change()
+
+    def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        # A retained ack is old news, and may be about other frames that had the same numbers.
+        if not message.retain and len(message.payload) <= 8 * MAX_FRAME_BYTES:
+            with suppress(ValidationError):
+                self._on_ack(Ack.model_validate_json(message.payload))

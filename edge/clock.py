@@ -1,0 +1,138 @@
+"""Turns monotonic instants into stamps.
+
+Readings are timed by the monotonic clock, and stamped with one offset from it: the timeline. Mass is rate ×
+time, so a change of that offset by a second would make or lose a second's mass. Hence the rules:
+
+- A step of the system clock is not followed while it is within `max_offset`.
+- A larger step forward is followed. It leaves a gap that is too long to be integrated.
+- A larger step back is followed only if it is synchronised. Stamps that repeat earlier ones are `wrong`.
+- A timeline that was once synchronised never follows a clock that is not.
+- A clock that starts behind the last stamp, unsynchronised, is `wrong` until it is set.
+"""
+
+import ctypes
+import logging
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from schemas import times
+from schemas.frames import ClockState
+
+log = logging.getLogger(__name__)
+
+JITTER = 100  # ms: two looks at one clock differ by less
+_TIME_ERROR = 5  # from adjtimex(2): not synchronised
+_MONOTONIC = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # the first also counts a suspend
+
+
+def monotonic() -> int:
+    """Milliseconds on a clock that is never set."""
+    return time.clock_gettime_ns(_MONOTONIC) // 1_000_000
+
+
+class Look(NamedTuple):
+    """The system's clocks at one instant."""
+
+    monotonic: int
+    offset: int  # the wall clock less the monotonic one
+    synchronised: bool
+
+
+class SystemClock:
+    def __init__(self) -> None:
+        self._adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None) if sys.platform == "linux" else None
+        try:
+            self.boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        except OSError:
+            self.boot = ""
+
+    def look(self) -> Look:
+        # Ask before and after: setting the clock between the two must not pass for synchronised.
+        synchronised = self._synchronised()
+        while True:
+            before, wall, after = monotonic(), times.now(), monotonic()
+            if after - before <= 1:
+                return Look(after, wall - after, synchronised and self._synchronised())
+
+    def _synchronised(self) -> bool:
+        query = ctypes.create_string_buffer(512)  # a struct timex with no mode bits only reads
+        return self._adjtimex is not None and 0 <= self._adjtimex(query) < _TIME_ERROR
+
+
+@dataclass
+class Timeline:
+    """Kept in the spool, so that a restart within one boot carries on where it stopped."""
+
+    boot: str = ""
+    began: int = 0  # monotonic
+    offset: int = 0
+    verified: bool = False
+    wrong: bool = False
+    holding: bool = False
+    last_stamp: int = 0  # the latest that was let go to be counted
+
+
+class Clock:
+    """The rules above. It does no I/O: each look at the system's clocks is handed to it."""
+
+    def __init__(self, timeline: Timeline, look: Look, *, wait_for_sync: int, max_offset: int) -> None:
+        self.timeline, self.steps = timeline, 0
+        self._look, self._wait_for_sync, self._max_offset = look, wait_for_sync, max_offset
+
+    def begin(self, boot: str, *, trust: bool = False) -> None:
+        """Start a new timeline from the system clock. `trust` is the operator's word that it is right."""
+        line = self.timeline
+        line.boot, line.began = boot, self._look.monotonic
+        line.holding = self._wait_for_sync > 0 and not (self._look.synchronised or trust)
+        if trust and line.last_stamp > self._look.monotonic + self._look.offset + times.MAX_AHEAD:
+            line.last_stamp = 0
+        self._adopt(trust)
+
+    def observe(self, look: Look) -> int:
+        """Take in a look at the clocks. Returns how far the timeline moved, in ms."""
+        if abs(step := look.offset - self._look.offset) > JITTER:
+            self.steps += 1
+            log.warning("the system clock stepped by %+.1f s", step / 1000)
+        self._look, line = look, self.timeline
+        error = look.offset - line.offset
+        if line.holding:
+            if not look.synchronised and look.monotonic - line.began < self._wait_for_sync:
+                return 0
+            line.holding = False
+            follow = look.synchronised or error > JITTER
+        elif line.wrong:
+            follow = look.synchronised or error > JITTER
+        elif abs(error) <= self._max_offset:
+            line.verified |= look.synchronised
+            follow = False
+        else:
+            follow = look.synchronised or (error > 0 and not line.verified)
+        if not follow:
+            return 0
+        self._adopt()
+        return error
+
+    def _adopt(self, trust: bool = False) -> None:
+        line, look = self.timeline, self._look
+        wall = look.monotonic + look.offset
+        if look.synchronised and line.last_stamp > wall + times.MAX_AHEAD:
+            line.last_stamp = 0  # it is that stamp which was wrong, and the pipeline refuses such stamps
+        line.offset, line.verified = look.offset, look.synchronised
+        line.wrong = not (look.synchronised or trust) and wall < max(line.last_stamp, times.EARLIEST)
+
+    @property
+    def ahead(self) -> int:
+        """How far the timeline is ahead of the system clock, in ms."""
+        difference = self.timeline.offset - self._look.offset
+        return difference if abs(difference) > JITTER else 0
+
+    def state(self) -> ClockState:
+        line = self.timeline
+        if line.wrong or self._look.monotonic + line.offset < line.last_stamp - JITTER:
+            return "wrong"
+        if not line.verified:
+            return "unverified"
+        return "good" if self._look.synchronised and not self.ahead else "corrected"

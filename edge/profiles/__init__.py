@@ -1,0 +1,26 @@
+"""Device profiles: the TOML files in this folder, and users' own."""
+
+from pathlib import Path
+
+from schemas import toml_file
+from schemas.agent import Profile
+from schemas.errors import InputError, suggest
+
+
+def shipped() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+
+def find(name: str, folder: Path) -> Path:
+    """A shipped profile by its name, or a file by its path from `folder`."""
+    if name.endswith(".toml"):
+        return folder / Path(name).expanduser()
+    if name not in shipped():
+        raise InputError(
+            f"unknown profile {name!r}", remedy=f"{suggest(name, shipped())} Your own file must end in .toml."
+        )
+    return shipped()[name]
+
+
+def load(name: str, folder: Path) -> Profile:
+    return toml_file.load(find(name, folder), Profile)

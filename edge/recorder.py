@@ -1,0 +1,134 @@
+"""Stamps what was polled, and puts it in the spool."""
+
+import logging
+import zlib
+from collections.abc import Mapping, Sequence
+
+from edge import framing
+from edge.clock import Clock, Look
+from edge.drivers.base import Poll, Reading, Result
+from edge.spool import Spool
+from schemas import times
+from schemas.agent import ClockSettings
+from schemas.fields import milliseconds
+from schemas.frames import ClockState, OnlineAnalysis
+from schemas.status import ClockStatus
+
+log = logging.getLogger(__name__)
+
+
+class Recorder:
+    def __init__(
+        self,
+        spool: Spool,
+        units: Mapping[str, str | None],
+        settings: ClockSettings,
+        boot: str,
+        look: Look,
+        *,
+        trust_clock: bool = False,
+    ) -> None:
+        self._spool, self._units, self._line = spool, units, spool.state.timeline
+        self._clock = Clock(
+            self._line,
+            look,
+            wait_for_sync=milliseconds(settings.wait_for_sync),
+            max_offset=milliseconds(settings.max_offset),
+        )
+        self._began = self._recorded_to = look.monotonic
+        self._latest: dict[str, Reading] = {}
+        self._analysed_to: dict[str, int] = {}
+        self._announced: tuple[ClockState, bool] | None = None
+        same_boot = bool(boot) and boot == self._line.boot and look.monotonic >= self._line.began
+        if trust_clock or not same_boot:
+            if same_boot and self._line.holding:
+                self._release(look.offset - self._line.offset, "corrected")
+            else:  # the monotonic clock that could have corrected them is gone
+                self._release(0, "wrong" if self._line.wrong else "unverified")
+            self._clock.begin(boot, trust=trust_clock)
+        self._spent = self._line.last_stamp  # stamps up to this one are taken
+        self.record([], look)
+
+    def record(self, polls: Sequence[Poll], look: Look) -> bool:
+        """Spool these polls. Returns whether they are on disk."""
+        readings = [reading for poll in polls for reading in poll.readings]
+        results = [poll.result for poll in polls if poll.result and self._is_new(poll.result)]
+        line = self._line
+        was_holding, was_wrong = line.holding, line.wrong
+        moved = self._clock.observe(look)
+        if was_holding and not line.holding:
+            self._release(moved, "corrected" if line.verified else "wrong" if line.wrong else "unverified")
+        elif moved and not was_wrong:
+            # The last readings end the old timeline and begin the new, so that no interval falls between.
+            readings = [*self._latest.values(), *readings]
+        if moved:
+            log.warning("stamps follow the system clock, by %+.1f s", moved / 1000)
+            self._spent = line.last_stamp
+        self._latest.update((reading.tag, reading) for reading in readings)
+        if readings or results:
+            self._add(
+                readings, [self._online(result) for result in results], look.monotonic - self._recorded_to
+            )
+            self._recorded_to = look.monotonic
+        self._announce()
+        return self._spool.commit()
+
+    def status(self) -> ClockStatus:
+        clock = self._clock
+        return ClockStatus(
+            state=clock.state(), holding=self._line.holding, steps=clock.steps, offset_ms=clock.ahead
+        )
+
+    def _add(self, readings: list[Reading], analyses: list[OnlineAnalysis], duration: int) -> None:
+        line, state, clock = self._line, self._spool.state, self._clock.state()
+        if line.holding:
+            self._spool.hold()
+        elif clock != "wrong" and (repeats := [r for r in readings if r.at + line.offset <= self._spent]):
+            self._spool.add(framing.pack(repeats, [], self._units, line.offset, "wrong", 0))
+            readings = [r for r in readings if r.at + line.offset > self._spent]
+        self._spool.add(framing.pack(readings, analyses, self._units, line.offset, clock, duration))
+        if readings:
+            first, last = (extreme(r.at for r in readings) + line.offset for extreme in (min, max))
+            if line.holding:
+                state.held_stamps = (state.held_stamps[0] or first, last)
+            elif clock != "wrong":
+                line.last_stamp = max(line.last_stamp, last)
+
+    def _release(self, shift: int, clock: ClockState) -> None:
+        first, last = self._spool.state.held_stamps
+        if last and clock != "wrong":
+            if first + shift <= self._line.last_stamp:
+                clock = "wrong"  # they would be counted over readings that are already sent
+            else:
+                self._line.last_stamp = last + shift
+        self._spool.release(shift, clock)
+
+    def _is_new(self, result: Result) -> bool:
+        checksum, seen = zlib.crc32(result.analysis.model_dump_json().encode()), self._spool.state.results
+        is_new, seen[result.meter] = seen.get(result.meter) != checksum, checksum
+        return is_new
+
+    def _online(self, result: Result) -> OnlineAnalysis:
+        """A result stands for the product since the meter's previous one."""
+        start = self._analysed_to.get(result.meter, min(self._began, result.at - times.SECOND))
+        start = min(max(start, result.at - result.max_period), result.at - 1)
+        self._analysed_to[result.meter], offset = result.at, self._line.offset
+        return OnlineAnalysis(
+            meter=result.meter, start=start + offset, end=result.at + offset, analysis=result.analysis
+        )
+
+    def _announce(self) -> None:
+        now = state, holding = self._clock.state(), self._line.holding
+        if now == self._announced:
+            return
+        self._announced = now
+        if holding:
+            log.warning("the clock is not synchronised: readings are held in the spool until it is")
+        elif state == "wrong":
+            log.error(
+                "the clock is behind the last stamp (%s), so the pipeline will keep readings aside. "
+                "Set the clock or, if it is right, run once with --trust-clock.",
+                times.iso(max(self._line.last_stamp, times.EARLIEST)),
+            )
+        else:
+            log.info("the clock is %s", state)

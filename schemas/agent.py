@@ -1,0 +1,265 @@
+"""The agent file, and the device profiles that it can name."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from schemas import toml_file, units
+from schemas.errors import InputError
+from schemas.fields import Address, Duration, Id, RelativePath, Section, Tag, milliseconds, tag_key
+from schemas.mqtt import BrokerUrl, Credentials, endpoint
+
+MAX_DEVICES = 256
+MAX_POINTS = 10_000  # of one device
+
+_BYTES = {"kb": 10**3, "mb": 10**6, "gb": 10**9, "kib": 2**10, "mib": 2**20, "gib": 2**30}
+
+
+def size_in_bytes(text: str) -> int:
+    """
+    >>> size_in_bytes("1.5 GB")
+    1500000000
+    """
+    match = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)\s*([kmg]i?b)", text.strip().lower())
+    if not match:
+        raise InputError(f"{text[:40]!r} is not a size", remedy='Write it as "500 MB" or "2 GB".')
+    return round(float(match[1]) * _BYTES[match[2]])
+
+
+def _spool_size(text: Any) -> Any:
+    if size_in_bytes(str(text)) < 10**5:
+        raise InputError(f"{text!r} is too small for a spool", remedy='Allow at least "100 kB".')
+    return text
+
+
+def _between(shortest: str, longest: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not milliseconds(shortest) <= milliseconds(text) <= milliseconds(longest):
+            raise InputError(f"{text!r} is not between {shortest} and {longest}")
+        return text
+
+    return AfterValidator(check)
+
+
+def _unit(text: str) -> str:
+    return units.unit(text).name
+
+
+def _host(text: str) -> str:
+    if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f.]*(:[0-9A-Fa-f.]*){2,}(%\w+)?", text):
+        raise InputError(
+            f"{text[:80]!r} is not a host", remedy='Write host = "192.168.1.20", and port = 502 apart.'
+        )
+    return text
+
+
+_Lower = BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
+_Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, str) else text)
+
+Unit = Annotated[str, AfterValidator(_unit)]
+Host = Annotated[str, AfterValidator(_host)]
+Port = Annotated[int, Field(ge=1, le=65535)]
+RegisterNumber = Annotated[int, Field(ge=0, le=465536)]
+Parity = Annotated[Literal["none", "even", "odd"], _Lower]
+ByteOrder = Annotated[Literal["ABCD", "CDAB", "BADC", "DCBA"], _Upper]  # A holds the sign
+Numbering = Annotated[Literal["one-based", "zero-based", "modicon", "enron"], _Lower]
+Table = Annotated[Literal["holding", "input", "coil", "discrete"], _Lower]
+DataType = Annotated[
+    Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"], _Lower
+]
+
+
+class Point(Section):
+    """What every driver's points share. A reading is raw × scale + offset."""
+
+    unit: Unit | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    range: tuple[float, float] | None = None  # a reading outside it has failed
+
+    @model_validator(mode="after")
+    def _sensible(self) -> Self:
+        if self.scale == 0:
+            raise InputError("a scale of 0 would hide every reading", remedy="Remove it, or use 1.")
+        if self.range and self.range[0] >= self.range[1]:
+            raise InputError("the range is empty", remedy="Write it as [lowest, highest].")
+        return self
+
+
+class ModbusPoint(Point):
+    point: str | None = None  # its name in the device's profile
+    number: RegisterNumber | None = Field(None, alias="register")
+    type: DataType | None = None
+    table: Table | None = None
+    byte_order: ByteOrder | None = None
+    register_bytes: Literal[2, 4] | None = None
+
+
+class HartPoint(Point):
+    variable: Annotated[Literal["pv", "sv", "tv", "qv", "current"], _Lower]
+    unit: Unit  # checked against the unit code of every reading
+    unit_code: Annotated[int, Field(ge=0, le=255)] | None = None  # the code to expect instead
+
+
+class OpcUaPoint(Point):
+    node: Annotated[str, Field(pattern=r"^(ns=\d+;)?(i=\d+|[sgb]=.+)$")]
+
+
+class Chromatograph(Section):
+    """A Daniel or Rosemount chromatograph with the SIM 2251 map."""
+
+    streams: Annotated[dict[int, Id], Field(min_length=1)]  # stream number: meter
+    components: dict[int, Annotated[str, Field(min_length=1, max_length=80)]] = Field(default_factory=dict)
+    plus_split: dict[str, Annotated[float, Field(gt=0)]] | None = None
+    max_period: Annotated[Duration, _between("1s", "7d")] = "1h"  # the longest that one result stands for
+
+
+class Polled(Section):
+    interval: Annotated[Duration, _between("10ms", "1h")] = "1s"
+    timeout: Annotated[Duration, _between("10ms", "30s")] = "1s"
+
+
+class Modbus(Polled):
+    unit_id: Annotated[int, Field(ge=0, le=255)] = 1
+    profile: str | None = None
+    numbering: Numbering | None = None
+    byte_order: ByteOrder | None = None
+    max_registers: Annotated[int, Field(ge=4, le=125)] = 125  # in one request
+    max_skip: Annotated[int, Field(ge=0, le=120)] = 8  # unwanted registers that a request may span
+    points: Annotated[dict[Tag, ModbusPoint], Field(max_length=MAX_POINTS, default_factory=dict)]
+    chromatograph: Chromatograph | None = None
+
+
+class ModbusTcp(Modbus):
+    driver: Literal["modbus-tcp", "modbus-rtu-over-tcp"]
+    host: Host
+    port: Port = 502
+
+
+class ModbusRtu(Modbus):
+    driver: Literal["modbus-rtu"]
+    serial_port: RelativePath
+    baud: Annotated[int, Field(ge=300, le=1_000_000)] = 9600
+    parity: Parity = "even"
+    stop_bits: Literal[1, 2] = 1
+    unit_id: Annotated[int, Field(ge=1, le=247)] = 1
+
+
+class Hart(Polled):
+    driver: Literal["hart"]
+    serial_port: RelativePath
+    parity: Parity = "odd"
+    polling_address: Annotated[int, Field(ge=0, le=63)] = 0
+    master: Literal["primary", "secondary"] = "secondary"  # the control system is usually the primary
+    rts: bool = False  # for a modem that transmits only while RTS is raised
+    points: Annotated[dict[Tag, HartPoint], Field(max_length=MAX_POINTS, default_factory=dict)]
+
+
+class OpcUa(Polled):
+    driver: Literal["opcua"]
+    url: str
+    timeout: Annotated[Duration, _between("10ms", "30s")] = "4s"
+    username: str | None = None
+    password_env: str | None = None
+    password_file: RelativePath | None = None
+    cert_file: RelativePath | None = None  # these three select Basic256Sha256, signed and encrypted
+    key_file: RelativePath | None = None
+    server_cert_file: RelativePath | None = None
+    application_uri: str = "urn:nglflow:edge"  # as in cert_file
+    points: Annotated[dict[Tag, OpcUaPoint], Field(max_length=MAX_POINTS, default_factory=dict)]
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if "@" in self.url:
+            raise InputError("the URL holds credentials", remedy="Use username with password_env.")
+        parts = urlsplit(self.url)
+        if parts.scheme != "opc.tcp" or not parts.hostname or not parts.port:
+            raise InputError(f"{self.url!r} is not an OPC UA URL", remedy='Write "opc.tcp://host:4840".')
+        if len({file is None for file in (self.cert_file, self.key_file, self.server_cert_file)}) > 1:
+            raise InputError("cert_file, key_file and server_cert_file go together", remedy="Give all three.")
+        return self
+
+
+Device = ModbusTcp | ModbusRtu | Hart | OpcUa
+
+
+class Identity(Section):
+    id: Id
+    plant: Id
+
+
+class SpoolSettings(Section):
+    folder: RelativePath = Field(Path("spool"), validate_default=True)
+    max_size: Annotated[str, BeforeValidator(_spool_size)] = "1 GB"
+    frame_interval: Annotated[Duration, _between("50ms", "1min")] = "2s"
+
+
+class ClockSettings(Section):
+    wait_for_sync: Annotated[Duration, _between("0s", "30d")] = "0s"
+    max_offset: Annotated[Duration, _between("1s", "30min")] = "2min"  # a smaller step is not followed
+
+
+class Broker(Credentials):
+    url: BrokerUrl = "mqtt://127.0.0.1:1883"
+
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        if (self.ca_file or self.cert_file) and not endpoint(self.url).tls:
+            raise InputError("TLS files are given, but the URL has no TLS", remedy="Begin it with mqtts://.")
+        if (self.password_env or self.password_file) and not self.username:
+            raise InputError("a password needs a username", remedy="Add username.")
+        if self.key_file and not self.cert_file:
+            raise InputError("key_file needs its certificate", remedy="Add cert_file.")
+        return self
+
+
+class Http(Section):
+    listen: Address = "127.0.0.1:0"  # any free port
+
+
+class AgentFile(Section):
+    version: Literal[1] = 1
+    agent: Identity
+    mqtt: Broker = Field(default_factory=Broker)
+    spool: SpoolSettings = Field(default_factory=dict, validate_default=True)  # type: ignore[arg-type]
+    clock: ClockSettings = Field(default_factory=ClockSettings)
+    http: Http = Field(default_factory=Http)
+    devices: Annotated[
+        dict[Id, Annotated[Device, Field(discriminator="driver")]],
+        Field(min_length=1, max_length=MAX_DEVICES),
+    ]
+
+    @model_validator(mode="after")
+    def _tags_are_unique(self) -> Self:
+        owners: dict[str, str] = {}
+        for name, device in self.devices.items():
+            for tag in device.points:
+                if owner := owners.get(tag_key(tag)):
+                    raise InputError(
+                        f"the tag {tag!r} is already a point of {owner}",
+                        place=f"devices.{name}",
+                        remedy="Give each point its own tag.",
+                    )
+                owners[tag_key(tag)] = name
+        return self
+
+
+class Profile(Section):
+    """The registers of one model of Modbus device."""
+
+    version: Literal[1] = 1
+    description: str = ""
+    numbering: Numbering
+    byte_order: ByteOrder | None = None
+    byte_order_register: RegisterNumber | None = None  # where the device states the order of its float32s
+    byte_order_codes: dict[int, ByteOrder] = Field(default_factory=dict)
+    points: dict[str, ModbusPoint]
+
+
+def load(path: Path) -> AgentFile:
+    return toml_file.load(
+        path, AgentFile, if_missing="Write one with `nglflow-edge init`, or name it with -c."
+    )
