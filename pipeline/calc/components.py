@@ -1,6 +1,7 @@
 """Components by name, with the properties that GPA 8173 needs of them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,16 +26,25 @@ _ALKANES = {4: "butane", 5: "pentane", 6: "hexane", 7: "heptane", 8: "octane", 9
 _OTHER_NAMES = {
     "C1": ["CH4"],
     "C2": ["C2H6"],
-    "C3": ["C3H8", "nC3"],
+    "C3": ["C3H8", "nC3", "n-propane"],
     "iC4": ["i-butane", "iso-C4", "iC4H10", "2-methylpropane"],
     "iC5": ["i-pentane", "iso-C5", "iC5H12", "2-methylbutane"],
-    "neoC5": ["neopentane"],
+    "neoC5": ["neopentane", "2,2-DMP"],
     "H2S": ["hydrogen sulphide"],
     "COS": ["carbonyl sulphide"],
     "ethylene": ["ethene", "C2H4", "C2="],
     "propylene": ["propene", "C3H6", "C3="],
     "isobutene": ["isobutylene"],
-    "methanol": ["MeOH"],
+    "1-butene": ["butene-1", "but-1-ene"],
+    "cis-2-butene": ["c-2-butene", "cis-butene-2"],
+    "trans-2-butene": ["t-2-butene", "trans-butene-2"],
+    "1,3-butadiene": ["butadiene"],
+    "methanol": ["MeOH", "CH3OH"],
+    "benzene": ["C6H6"],
+    "o-xylene": ["ortho-xylene"],
+    "m-xylene": ["meta-xylene"],
+    "p-xylene": ["para-xylene"],
+    "2,2-dimethylbutane": ["neohexane"],
     "2-methylpentane": ["isohexane", "i-hexane", "iC6"],
     **{
         f"nC{n}": [name, f"{name}s", f"normal {name}", f"C{n}", f"nC{n}H{2 * n + 2}"]
@@ -43,9 +53,8 @@ _OTHER_NAMES = {
     **{f"C{n}+": [f"{name}+", f"{name}s+", f"nC{n}+"] for n, name in _ALKANES.items() if n > 4},
 }
 # Without "normal", these could be the sum of both isomers.
-_OTHER_NAMES["nC4"] = ["butane", "normal butane", "nC4H10"]
-_OTHER_NAMES["nC5"] = ["pentane", "normal pentane", "nC5H12"]
-_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉₊", "0123456789+")
+_OTHER_NAMES["nC4"] = ["butane", "normal butane", "nor-butane", "nC4H10"]
+_OTHER_NAMES["nC5"] = ["pentane", "normal pentane", "nor-pentane", "nC5H12"]
 
 
 @dataclass(frozen=True)
@@ -84,19 +93,29 @@ class ComponentTable:
     pure: Mapping[str, Component]
     splits: Mapping[str, Mapping[str, float]] = field(default_factory=lambda: DEFAULT_SPLITS)
 
-    def name_of(self, text: str) -> str:
-        """The reported name of a component that is written in any of the usual ways."""
+    def find(self, text: str) -> str | None:
+        """The reported name of a component that is written in any of the usual ways, or None."""
         # "Propane (C3)" names it twice; both halves must agree.
-        halves = re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", text)
+        halves = re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", text) or re.fullmatch(
+            r"(.+?)(?:, | - | / )(.+)", text
+        )
         for parts in ([text], halves.groups() if halves else [text]):
             names = {self._names.get(_key(part)) for part in parts}
             if len(names) == 1 and (name := names.pop()):
                 return name
+        return None
+
+    def name_of(self, text: str) -> str:
+        """The same, but an unknown name is an error."""
+        if name := self.find(text):
+            return name
         close = nearest(_key(text), self._names, cutoff=0.0)
         assert close
         known, usual = self._names[close], gpa2145.TABLE.get(self._names[close])
         also = f" ({usual.name})" if usual and usual.name != known else ""
-        raise InputError(f"unknown component {text!r}", remedy=f"The nearest known one is {known}{also}.")
+        raise InputError(
+            f"unknown component {text[:80]!r}", remedy=f"The nearest known one is {known}{also}."
+        )
 
     def component(self, text: str, split: Mapping[str, float] | None = None) -> Component:
         """A component's properties. A plus fraction has those of `split`, or else of the table's split."""
@@ -144,8 +163,8 @@ class ComponentTable:
 
 
 def _key(name: str) -> str:
-    plain = re.sub(r"[\s_,.'’‐‑–—-]", "", name.translate(_SUBSCRIPTS).casefold())
-    return re.sub(r"(plus|andheavier|&heavier)$", "+", plain)
+    plain = re.sub(r"[\s_,.'’‐‑–—-]", "", unicodedata.normalize("NFKC", name[:200]).casefold())
+    return re.sub(r"(plus|(and|&|\+)(heavier|higher))$", "+", plain)
 
 
 GPA_2145 = ComponentTable(

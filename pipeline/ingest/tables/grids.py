@@ -83,14 +83,14 @@ class TextGrid(Grid):
     encoding: str | None
     delimiter: str
 
-    def chunks(self) -> Iterator[tuple[int, bytes]]:
+    def chunks(self) -> Iterator[text.Chunk]:
         with self.source.open() as file:
             for chunk in text.chunks(file, self.encoding, self.source.notes):
                 self.done = file.tell() / max(self.source.size, 1)
                 yield chunk
 
     def lines(self) -> Iterator[Line]:
-        for first, chunk in self.chunks():
+        for first, _, chunk in self.chunks():
             yield from self.split(first, chunk)
 
     def split(self, first: int, chunk: bytes) -> Iterator[Line]:

@@ -117,7 +117,7 @@ def _in_text(
     source: Source, options: ReadOptions, score: Callable[[list[str]], float]
 ) -> tuple[Header | None, list[Line]]:
     best, header, widest, failure = 0.0, None, list[Line](), None
-    first, chunk = next(TextGrid(source, options.encoding, ONE_COLUMN).chunks(), (1, b""))
+    first, _, chunk = next(TextGrid(source, options.encoding, ONE_COLUMN).chunks(), (1, 0, b""))
     start = chunk[: 2**18 + chunk[2**18 :].find(b"\n") + 1]
     for delimiter in [*(d for d in "\t;,|" if d.encode() in start), ONE_COLUMN]:
         grid, top = TextGrid(source, options.encoding, delimiter), []

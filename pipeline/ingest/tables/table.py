@@ -67,22 +67,25 @@ def read_table(path: Path, columns: Sequence[Column | str], options: ReadOptions
 class Table:
     """The rows of data under a header. Titles, empty rows, a row of units and totals are left out."""
 
-    def __init__(self, header: Header, columns: Sequence[Column], options: ReadOptions) -> None:
-        self.header, self.options = header, options
+    def __init__(
+        self,
+        header: Header,
+        columns: Sequence[Column],
+        options: ReadOptions,
+        *,
+        lines: Sequence[Line] = (),
+        dates: Sequence[str] = (),
+    ) -> None:
+        """`lines` stand in for the file's rows. `dates` are others that may show the order of day and month."""
+        self.header, self.options, self._dates = header, options, dates
+        self.units_row = [""] * len(header.cells)
         self.path = header.grid.source.path
         self.notes = header.grid.source.notes  # what was decided from the file
         self.positions: dict[str, int] = {}
         self._units: dict[str, str] = {}
         for column in columns:
             self._find(column)
-        lines = self._read_lines()
-        if lines and self._take_units(lines[0].cells):
-            del lines[0]
-        while lines and is_summary(lines[-1].cells):
-            header.grid.source.note(f"Line {lines.pop().number} was left out, as it sums up the others.")
-        if not lines:
-            raise InputError("has a header but no rows", place=header.place)
-        self.rows = [Row(self, *line) for line in lines]
+        self.rows = [Row(self, *line) for line in lines or self._read_lines()]
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -92,6 +95,10 @@ class Table:
 
     def __getitem__(self, index: int) -> "Row":
         return self.rows[index]
+
+    def bind(self, column: str, position: int, unit: str = "") -> None:
+        """Names a column that was found some other way. Do so before reading any number."""
+        self.positions[column], self._units[column] = position, unit
 
     def has(self, column: str) -> bool:
         return column in self.positions
@@ -130,7 +137,7 @@ class Table:
         """The order of day and month, if the user or the file gives it."""
         from pipeline.ingest.tables import stamps
 
-        texts = [row.cells[at] for at in range(len(self.header.cells)) for row in self.rows]
+        texts = [*self._dates, *(row.cells[at] for at in range(len(self.header.cells)) for row in self.rows)]
         return self.options.date_order or stamps.settle_order(
             [stamps.shaped(list(filter(is_date, texts)))], self.options.zone, self.header.grid.source.note
         )
@@ -158,7 +165,7 @@ class Table:
                 place=self.header.place,
                 remedy="Remove or rename one.",
             )
-        self.positions[column.name], self._units[column.name] = at, unit
+        self.bind(column.name, at, unit)
 
     def _read_lines(self) -> list[Line]:
         header, lines = self.header, list[Line]()
@@ -170,6 +177,12 @@ class Table:
                 lines.append(Line(line.number, header.fitted(line)))
                 if len(lines) > limit:
                     raise InputError(f"has more than the limit of {limit:,} rows", place=self.path)
+        if lines and self._take_units(lines[0].cells):
+            del lines[0]
+        while lines and is_summary(lines[-1].cells):
+            header.grid.source.note(f"Line {lines.pop().number} was left out, as it sums up the others.")
+        if not lines:
+            raise InputError("has a header but no rows", place=header.place)
         return lines
 
     def _take_units(self, cells: list[str]) -> bool:
@@ -184,6 +197,7 @@ class Table:
             len(text) > 1 or text == "%" or text != cell for text, cell in zip(spellings, cells, strict=True)
         ):
             return False
+        self.units_row = spellings
         for name, at in self.positions.items():
             if key(spellings[at]) not in ("", "unit", "units"):
                 self._units[name] = self._units[name] or spellings[at]

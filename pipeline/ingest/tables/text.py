@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from schemas.errors import InputError
 
@@ -24,8 +24,14 @@ _OTHER_SCRIPT = re.compile("[\udc80-\udcff]{3}")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def chunks(file: BinaryIO, encoding: str | None, notes: list[str]) -> Iterator[tuple[int, bytes]]:
-    """Each chunk with the number of its first line. Every line ends in LF, the last one too."""
+class Chunk(NamedTuple):
+    first_line: int
+    lines: int
+    data: bytes
+
+
+def chunks(file: BinaryIO, encoding: str | None, notes: list[str]) -> Iterator[Chunk]:
+    """Every line ends in LF, the last one too."""
     line, rest = 1, b""
     for data in _utf8(file, encoding):
         data = rest + data
@@ -35,12 +41,14 @@ def chunks(file: BinaryIO, encoding: str | None, notes: list[str]) -> Iterator[t
         end = _end_of_rows(data)
         chunk, rest = data[:end], data[end:] + held
         if chunk:
-            yield line, _repaired(chunk, line, encoding, notes)
-            line += chunk.count(b"\n")
+            count = chunk.count(b"\n")
+            yield Chunk(line, count, _repaired(chunk, line, encoding, notes))
+            line += count
         if len(rest) > MAX_LINE_BYTES:
             raise InputError(f"is longer than the limit of {MAX_LINE_BYTES >> 20} MiB", place=f"line {line}")
     if rest:
-        yield line, _repaired(rest.rstrip(b"\r\n\x1a") + b"\n", line, encoding, notes)
+        chunk = rest.rstrip(b"\r\n\x1a") + b"\n"
+        yield Chunk(line, chunk.count(b"\n"), _repaired(chunk, line, encoding, notes))
 
 
 def _utf8(file: BinaryIO, encoding: str | None) -> Iterator[bytes]:

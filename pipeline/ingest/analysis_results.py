@@ -1,0 +1,160 @@
+"""One sample's results, on whatever bases and scales they were given, as percentages on one basis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from pipeline.calc.components import ComponentTable
+from pipeline.ingest.analysis_headings import FRACTION, PERCENT, Amount, amount_in
+from pipeline.ingest.tables import Row, numbers
+from pipeline.ingest.tables.headers import key
+from schemas.analysis import Basis, Constituent
+from schemas.errors import InputError
+from schemas.units import WATER_60F, Dimension
+
+_NONE_FOUND = {"nd", "notdetected", "nonedetected", "bdl", "bql", "nil", "none", "trace", "tr"}
+_MAX_LIMIT = 0.1  # %: a result "below" more than this is no trace
+_ROUNDING = 0.05  # %: how far from 100 the total of a whole analysis may be for rounding alone
+
+
+@dataclass(frozen=True)
+class Result:
+    """A cell that gives the amount of a component."""
+
+    component: str
+    row: Row
+    column: str
+    amount: Amount
+    own: str = ""  # what precedes the names of the columns with the lab's own properties
+
+    @property
+    def text(self) -> str:
+        return self.row.text(self.column)
+
+    @property
+    def is_blank(self) -> bool:
+        return not self.text.strip("-–— ")
+
+    @property
+    def is_none(self) -> bool:
+        """Whether it says that nothing was found."""
+        below, figure, _ = numbers.split(self.text)
+        if figure:
+            return bool(below) or not figure.strip("0.,")
+        return self.is_blank or key(self.text) in _NONE_FOUND or key(self.text) in ("lod", "loq", "dl")
+
+    def percent(self, scale: float = PERCENT) -> float:
+        """`scale` applies if neither the cell nor its heading has one."""
+        below, figure, rest = numbers.split(self.text)
+        if not figure and self.is_none:
+            return 0.0
+        own = amount_in(rest)
+        # No amount runs to thousands, so a lone comma is decimal.
+        mark = self.row.table.decimal or ("comma" if "," in figure else "point")
+        with self.row.at(self.column):
+            value = numbers.parse(figure if figure and (own or not rest) else self.text, mark)
+            factor = (own and own.scale) or self.amount.scale or scale
+            value = value if factor == PERCENT else round(value * factor, 12)
+            if value < 0:
+                raise InputError(f"{self.text!r} is negative", remedy="Correct it, or write 0.")
+            if below and value > _MAX_LIMIT:
+                raise InputError(f"{self.text!r} is too much to count as none", remedy="Give the amount.")
+        return 0.0 if below else value + 0.0
+
+
+def constituents(
+    results: Sequence[Result], wanted: Basis | None, table: ComponentTable
+) -> tuple[Basis, list[Constituent]]:
+    basis, chosen = _on_one_basis(results, wanted)
+    unscaled = sum(result.percent() for result in chosen if result.amount.scale is None)
+    all_told = sum(result.percent() for result in chosen)
+    scale = FRACTION if unscaled and abs(all_told - 1) <= 0.05 else PERCENT
+    percents = [result.percent(scale) for result in chosen]
+    total = sum(percents)
+    if abs(total - 1) <= 0.01:
+        raise chosen[0].row.error(
+            f"the percentages add up to {total:.4g}, as fractions would",
+            chosen[0].column,
+            f"If they are fractions, write '{basis} fraction' in the heading.",
+        )
+    if total < 100 - _ROUNDING and (blank := next((r for r in chosen if r.is_blank), None)):
+        raise blank.row.error(
+            f"{blank.component} has no result, and the others add up to only {total:.6g} %",
+            blank.column,
+            "Fill it in, with 0 or ND if none was found.",
+        )
+    pairs = zip(chosen, percents, strict=True)
+    return basis, [_constituent(result, percent, table) for result, percent in pairs if not result.is_blank]
+
+
+def _on_one_basis(results: Sequence[Result], wanted: Basis | None) -> tuple[Basis, list[Result]]:
+    """Mol % unless another is asked for, as that is what a chromatograph measures."""
+    first = results[0]
+    if not (given := {result.amount.basis for result in results if not result.is_blank}):
+        raise first.row.error("the sample has no results", first.column, "Fill them in.")
+    named = [basis for basis in ("mol", "wt", "LV") if basis in given]
+    if not (basis := wanted or next(iter(named), None)):
+        raise first.row.error(
+            "'vol %' may be of liquid or of gas"
+            if "vol" in given
+            else "the basis of the amounts is not given",
+            first.column,
+            "Add --basis mol, wt or LV, or write 'mol %', 'wt %' or 'LV %' in the heading.",
+        )
+    label = basis if basis in named else "vol" if "vol" in given and basis != "wt" else None
+    if label is None and given != {None}:
+        raise InputError(
+            f"has no results in {basis} %, only in {' and '.join(f'{b} %' for b in sorted(filter(None, given)))}",
+            place=first.row.table.header.place,
+            remedy="Change --basis, or leave it out.",
+        )
+
+    def rank(result: Result) -> tuple[bool, bool, bool]:
+        return result.amount.basis != label, result.amount.raw, result.amount.scale == FRACTION
+
+    by_component: dict[str, list[Result]] = {}
+    for result in results:
+        by_component.setdefault(result.component, []).append(result)
+    chosen = []
+    for component, all_of in by_component.items():
+        best, *others = sorted((r for r in all_of if r.amount.basis in (label, None)), key=rank) or [None]
+        if best and others and others[0] and rank(others[0]) == rank(best):
+            raise others[0].row.error(
+                f"{component} is given twice, here and on line {best.row.line} under "
+                f"{best.row.table.heading(best.column)!r}",
+                others[0].column,
+                "Give each component once.",
+            )
+        if (not best or best.is_blank) and (other := next((r for r in all_of if not r.is_none), None)):
+            raise other.row.error(f"{component} has no result in {basis} %", other.column, "Add it.")
+        chosen += [best] if best else []
+    return cast(Basis, basis), chosen
+
+
+def _constituent(result: Result, percent: float, table: ComponentTable) -> Constituent:
+    row, usual = result.row, table.component(result.component)
+
+    def own(column: str, typical: float, unit: str) -> float | None:
+        name = result.own + column
+        if key(row.text(name)) in ("", "na"):
+            return None
+        if column == "density":
+            value = row.quantity(name, Dimension.DENSITY)
+        else:
+            value = row.number(name) * (WATER_60F if column == "relative density" else 1)
+        # Reports also list gas gravities, and each component's share of the mixture's properties.
+        if not typical / 2 <= value <= typical * (4 if usual.split and unit == "g/mol" else 2):
+            raise row.error(
+                f"{value:.5g} {unit} cannot be that of {result.component}, which is near {typical:.4g}",
+                name,
+                "Correct the value or its unit, or leave the cell empty.",
+            )
+        return value
+
+    return Constituent(
+        name=result.component,
+        percent=percent,
+        molar_mass=own("molar mass", usual.molar_mass, "g/mol"),
+        density=own("density", usual.density_60f, "kg/m³")
+        or own("relative density", usual.density_60f, "kg/m³"),
+    )
