@@ -205,8 +205,8 @@ def _saturated(mixture: Composition, kelvin: float) -> tuple[float, ...]:
     liquid = state.liquid0
     if liquid.V() > min(state.gas.V() / _DISTINCT_PHASES, _CRITICAL_VOLUME * liquid.eos_mix.b):
         return _NONE
-    # Near the critical point thermo can return a search that did not converge.
-    if not np.allclose(liquid.fugacities(), state.gas.fugacities(), rtol=1e-4, atol=1e-3):
+    # Near the critical point thermo can return a state whose liquid is not the feed.
+    if not np.allclose(liquid.zs, feed, rtol=0, atol=1e-6):
         return _NONE
     return math.log(state.P), state.gas.MW(), state.gas.Z()
 
