@@ -116,3 +116,13 @@ class AnalysisSpec(_Limits):
                 "the specification states no uncertainty", remedy="Give a preset or percent_of_value."
             )
         return self
+
+
+class FlashSpecs(Section):
+    """The file that `nglflow calc flash --uncertainty` reads."""
+
+    analysis: AnalysisSpec | None = None
+    sample_temperature: InstrumentSpec | None = None
+    sample_pressure: InstrumentSpec | None = None
+    tank_temperature: InstrumentSpec | None = None
+    tank_pressure: InstrumentSpec | None = None

@@ -9,7 +9,6 @@ are the checks. Values may be in any one unit. A change of inventory is a stream
 ([101.0, 101.0], (('in', 'out'),))
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, ndtri
 
 from pipeline.calc.propagation import Array
+from pipeline.calc.samples import check_confidence
 from schemas.errors import InputError
 
 OUTSIDE = ""
@@ -47,8 +47,8 @@ class Stream:
             raise InputError(
                 f"stream {self.name} has a value but no sigma", remedy="Give its standard uncertainty."
             )
-        if not (math.isfinite(self.value) and math.isfinite(self.sigma) and self.sigma >= 0):
-            raise InputError(f"stream {self.name} needs a finite value and a sigma that is not negative")
+        if not (abs(self.value) < 1e100 and (self.sigma == 0 or 1e-50 < self.sigma < 1e100)):
+            raise InputError(f"stream {self.name} has a negative sigma, or a figure that is out of range")
 
 
 class Reconciled(NamedTuple):
@@ -56,8 +56,9 @@ class Reconciled(NamedTuple):
     status: Status
     reconciled: float | None  # None where unobservable
     sigma: float | None  # of the reconciled value
-    statistic: float | None  # the adjustment in its own standard deviations; positive: the meter reads high
-    suspect: bool
+    statistic: float | None = None  # the adjustment in its own standard deviations; above 0: reads high
+    detectable: float | None = None  # the smallest bias that the checks notice nine times in ten
+    suspect: bool = False
 
 
 class GlobalTest(NamedTuple):
@@ -116,7 +117,10 @@ def reconcile(
         if source != target and stream.sigma:
             groups[frozenset((source, target))].append(stream.name)
     signatures = signatures * (sigmas > 0)  # a fixed value is above suspicion
-    suspects = _suspects([s.name for s in measured], signatures, residuals, confidence, len(groups))
+    test = _global_test(residuals, confidence)
+    failed = test is not None and not test.passed
+    critical = float(ndtri((1 + confidence ** (1 / max(len(groups), 1))) / 2))  # Šidák: shared by the groups
+    suspects = _suspects([s.name for s in measured], signatures, residuals, confidence, critical, failed)
     suspected = {name for group in suspects for name in group.biases}
 
     results = _estimate(measured, unmeasured, fitted, remaining)
@@ -128,19 +132,19 @@ def reconcile(
             float(fitted[i]),
             float(np.linalg.norm(remaining[i])),
             float(signatures[:, i] @ residuals / lengths[i]) if lengths[i] else None,
+            float((critical + ndtri(0.9)) / lengths[i]) if lengths[i] else None,
             stream.name in suspected,
         )
     return Reconciliation(
         tuple(results[stream.name] for stream in streams),
-        _global_test(residuals, confidence),
+        test,
         suspects,
         tuple(tuple(group) for group in groups.values() if len(group) > 1),
     )
 
 
 def _check(streams: Sequence[Stream], confidence: float) -> None:
-    if not 0.5 <= confidence < 1:
-        raise InputError(f"the confidence must be from 0.5 to under 1, not {confidence:g}")
+    check_confidence(confidence)
     if len(streams) > MAX_STREAMS:
         raise InputError(
             f"the network has more than {MAX_STREAMS:,} streams", remedy="Reconcile it in parts."
@@ -206,22 +210,26 @@ def _global_test(residuals: Array, confidence: float) -> GlobalTest | None:
 
 
 def _suspects(
-    names: Sequence[str], signatures: Array, residuals: Array, confidence: float, tests: int
+    names: Sequence[str],
+    signatures: Array,
+    residuals: Array,
+    confidence: float,
+    critical: float,
+    failed: bool,
 ) -> tuple[Suspects, ...]:
     """Serial elimination by likelihood ratio, so that one bad meter does not smear its neighbours.
 
-    Šidák's correction holds the chance of any false accusation to 1 − confidence.
+    If the global test `failed`, the likeliest group is named even when it falls short of `critical`.
     """
-    critical = ndtri((1 + confidence ** (1 / max(tests, 1))) / 2)
     tie = chdtri(1, 1 - confidence)
     original = np.linalg.norm(signatures, axis=0)
-    found = []
+    found: list[Suspects] = []
     for _ in residuals:
         lengths = np.linalg.norm(signatures, axis=0)
         lengths[lengths <= 1e-9 * original] = np.inf  # no check is left on these
         statistics = residuals @ signatures / lengths
         worst = int(np.abs(statistics).argmax())
-        if abs(statistics[worst]) <= critical:
+        if abs(statistics[worst]) <= critical and (found or not failed):
             break
         axis = signatures[:, worst] / lengths[worst]
         # A rival upsets much the same balances, and explains the data about as well.
@@ -246,8 +254,8 @@ def _estimate(
     weights = -inverse @ _incidence([(s.source, s.target) for s in measured], nodes)
     values, sigmas = weights @ fitted, np.linalg.norm(weights @ remaining, axis=1)
     return {
-        stream.name: Reconciled(stream, "estimated", float(values[i]), float(sigmas[i]), None, False)
+        stream.name: Reconciled(stream, "estimated", float(values[i]), float(sigmas[i]))
         if observable[i]
-        else Reconciled(stream, "unobservable", None, None, None, False)
+        else Reconciled(stream, "unobservable", None, None)
         for i, stream in enumerate(unmeasured)
     }

@@ -12,7 +12,7 @@ them: more of one is less of the rest, and the masses always add up to the whole
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -118,6 +118,22 @@ class UncertainComposition:
             else:
                 (density if kind == "density" else molar_mass)[:, index] *= 1 + x[error.name]
         return Perturbed(weight_fractions(self.basis, amounts, molar_mass, density), molar_mass, density)
+
+    def mixtures(self, x: Points) -> list[Composition]:
+        """The composition at each point of `x`, for methods that take one at a time."""
+        found = []
+        for mass, molar_masses, densities in zip(*self.per_kg(x), strict=True):
+            components = []
+            for c, molar_mass, density in zip(self.mixture.components, molar_masses, densities, strict=True):
+                ratio = float(density / c.density(self.units))
+                at_60f, at_15c = c.density_60f * ratio, c.density_15c * ratio
+                components.append(
+                    replace(c, molar_mass=float(molar_mass), density_60f=at_60f, density_15c=at_15c)
+                )
+            present = np.maximum(mass, 0)  # an error can be larger than a trace
+            fractions = tuple((present / present.sum()).tolist())
+            found.append(replace(self.mixture, components=tuple(components), mass_fractions=fractions))
+        return found
 
     def quantities(self, x: Points, mass: Array | float) -> dict[str, Array]:
         """A ticket's figures, in kg and m³: "mass", "volume", and "C3 mass", "C3 volume" and so on."""
