@@ -60,7 +60,7 @@ class Agent:
             monitor = stack.enter_context(Monitor(config.http.listen, lambda: self.status, self.is_healthy))
             self._spool = Spool(config.spool.folder, size_in_bytes(config.spool.max_size))
             stack.callback(self._spool.close)
-            units = {tag: p.unit for device in config.devices.values() for tag, p in device.points.items()}
+            units = {t: u for line in self._lines for s in line.stations for t, u in s.driver.units.items()}
             log.info("%s reads %d tags; metrics are at %s/metrics", config.agent.id, len(units), monitor.url)
             self._recorder = Recorder(
                 self._spool,
@@ -131,7 +131,7 @@ class Agent:
 
     def _record(self) -> bool:
         polls = [self._polls.popleft() for _ in range(len(self._polls))]
-        return self._recorder.record(polls, self._clock.look())
+        return self._recorder.record(polls, self._clock.look(), online=self._broker.online)
 
     def _exchange(self, now: int) -> None:
         if self._session != self._broker.sessions:

@@ -1,7 +1,6 @@
 """The connection to the MQTT broker, kept up by a thread that also watches paho's own."""
 
 import logging
-import secrets
 import threading
 import time
 from collections.abc import Callable
@@ -34,7 +33,7 @@ class Connection:
         self._endpoint, self._password = endpoint(settings.url), settings.password()
         self._tls = settings.tls_context() if self._endpoint.tls else None
         # The broker drops the older of two clients with one id, which clears a dead session of ours.
-        self._client_id = f"nglflow-edge-{agent.id}-{secrets.token_hex(4)}"
+        self._client_id = f"nglflow-edge:{agent.plant}:{agent.id}"
         self._client: Client | None = None  # set while we are subscribed
         self._network: threading.Thread | None = None
         self._lost, self._closing = threading.Event(), threading.Event()

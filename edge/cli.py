@@ -1,41 +1,151 @@
-"""The `nglflow-edge` command."""
+"""The `nglflow-edge` command. Each subcommand imports what it needs, so that `--help` is quick on a Pi."""
 
+import json
 import logging
 import signal
 import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from edge.printing import print_table, printable
 from schemas.errors import InputError
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    help="The edge agent of nglflow: reads transmitters, and delivers their readings over MQTT.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
 
 
-@app.callback()
-def _root() -> None:
-    """Reads transmitters, and delivers their readings."""
+class Format(StrEnum):
+    TABLE = "table"
+    JSON = "json"
+
+
+AGENT_FILE = Path("agent.toml")
+FileOption = Annotated[Path, typer.Option("-c", "--config", metavar="FILE", help="The agent file.")]
+FormatOption = Annotated[Format, typer.Option("--format", case_sensitive=False, help="How to print it.")]
 
 
 @app.command()
-def run(path: Annotated[Path, typer.Option("-c", "--config")] = Path("agent.toml")) -> None:
+def init(path: FileOption = AGENT_FILE) -> None:
+    """Write a commented agent file for a Pi."""
+    try:
+        with path.open("xb") as file:
+            file.write(Path(__file__).with_name("agent.example.toml").read_bytes())
+    except FileExistsError:
+        raise InputError(
+            "it exists already", place=path, remedy="Edit it, or name another with -c."
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", place=path) from None
+    print(f"Wrote {path}. Fill in the plant, the broker and the devices, then run `nglflow-edge check`.")
+
+
+@app.command()
+def check(path: FileOption = AGENT_FILE, form: FormatOption = Format.TABLE) -> None:
+    """Check the agent file, and list what would be read. Nothing is contacted."""
+    from edge import survey
+    from edge.clock import SystemClock
+    from schemas.agent import load
+    from schemas.fields import milliseconds
+    from schemas.mqtt import endpoint
+
+    config = load(path)
+    rows = survey.points(survey.stations(config, path))
+    config.mqtt.password()
+    if endpoint(config.mqtt.url).tls:
+        config.mqtt.tls_context()
+    if form is Format.JSON:
+        print(json.dumps(rows, indent=2))
+        return
+    print_table(rows)
+    if milliseconds(config.clock.wait_for_sync) and not SystemClock().look().synchronised:
+        print(f"The clock is not synchronised: readings would wait for up to {config.clock.wait_for_sync}.")
+    print(f"{path} is valid.")
+
+
+@app.command()
+def probe(
+    name: Annotated[str | None, typer.Argument(metavar="[TAG|DEVICE]", help="Default: every point.")] = None,
+    register: Annotated[int | None, typer.Option(min=0, max=465536, help="Try this Modbus register.")] = None,
+    kind: Annotated[str | None, typer.Option("--type", help="Its type.  [default: float32]")] = None,
+    path: FileOption = AGENT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Read points live. One Modbus point is shown in every byte order, with its neighbours."""
+    from edge import survey
+    from schemas.agent import load
+
+    logging.getLogger("edge").setLevel(logging.ERROR)  # the table shows each fault
+    readings, neighbours = survey.probe(survey.stations(load(path), path), name, register, kind)
+    if form is Format.JSON:
+        print(json.dumps({"readings": readings, "neighbours": neighbours}, indent=2))
+    else:
+        if readings:
+            print_table(readings)
+        if readings and neighbours:
+            print()
+        if neighbours:
+            print_table(neighbours)
+    if any(row["fault"] for row in readings):
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    path: FileOption = AGENT_FILE,
+    trust_clock: Annotated[
+        bool, typer.Option("--trust-clock", help="Take the system clock as right, whatever came before.")
+    ] = False,
+) -> None:
     """Poll the devices and deliver their readings, until stopped."""
     from edge.agent import Agent
     from schemas.agent import load
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    agent = Agent(load(path), path)
+    agent = Agent(load(path), path, trust_clock=trust_clock)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: agent.stop())
     agent.run()
 
 
+@app.command()
+def status(path: FileOption = AGENT_FILE, form: FormatOption = Format.TABLE) -> None:
+    """Show the connection, clock, spool and devices, whether or not the agent is running."""
+    from edge import inspection
+    from schemas.agent import load
+
+    found = inspection.look_up(load(path).spool)
+    if form is Format.JSON:
+        print(found.model_dump_json(indent=2))
+        return
+    print("\n".join(map(printable, inspection.summary(found))))
+    if found.devices:
+        print()
+        print_table([device.model_dump() for device in found.devices])
+
+
+@app.command()
+def profiles(name: Annotated[str | None, typer.Argument(help="Print this one, to copy.")] = None) -> None:
+    """List the device profiles that come with the agent."""
+    from edge.profiles import find, load, shipped
+
+    if name:
+        print(find(name).read_text(encoding="utf-8"), end="")
+    else:
+        print_table([{"profile": name, "for": load(name, Path()).description} for name in shipped()])
+
+
 def main() -> None:
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report each fault ourselves, once
     try:
-        app()
+        app(prog_name="nglflow-edge")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         sys.exit(1)

@@ -72,6 +72,7 @@ class Timeline:
     verified: bool = False
     wrong: bool = False
     holding: bool = False
+    waited: int = 0  # ms of holding while the broker was in reach
     last_stamp: int = 0  # the latest that was let go to be counted
 
 
@@ -85,28 +86,29 @@ class Clock:
     def begin(self, boot: str, *, trust: bool = False) -> None:
         """Start a new timeline from the system clock. `trust` is the operator's word that it is right."""
         line = self.timeline
-        line.boot, line.began = boot, self._look.monotonic
+        line.boot, line.began, line.waited = boot, self._look.monotonic, 0
         line.holding = self._wait_for_sync > 0 and not (self._look.synchronised or trust)
         if trust and line.last_stamp > self._look.monotonic + self._look.offset + times.MAX_AHEAD:
             line.last_stamp = 0
         self._adopt(trust)
 
-    def observe(self, look: Look) -> int:
+    def observe(self, look: Look, online: bool) -> int:
         """Take in a look at the clocks. Returns how far the timeline moved, in ms."""
         if abs(step := look.offset - self._look.offset) > JITTER:
             self.steps += 1
             log.warning("the system clock stepped by %+.1f s", step / 1000)
-        self._look, line = look, self.timeline
+        elapsed, self._look, line = look.monotonic - self._look.monotonic, look, self.timeline
         error = look.offset - line.offset
         if line.holding:
-            if not look.synchronised and look.monotonic - line.began < self._wait_for_sync:
+            line.waited += elapsed if online else 0  # holding costs nothing while nothing can be sent
+            if not look.synchronised and line.waited < self._wait_for_sync:
                 return 0
             line.holding = False
             follow = look.synchronised or error > JITTER
         elif line.wrong:
             follow = look.synchronised or error > JITTER
         elif abs(error) <= self._max_offset:
-            line.verified |= look.synchronised
+            line.verified |= look.synchronised and not self.ahead
             follow = False
         else:
             follow = look.synchronised or (error > 0 and not line.verified)

@@ -22,6 +22,14 @@ class Packed(NamedTuple):
     body: bytes  # compressed JSON
 
 
+class Correction(NamedTuple):
+    """What became known of the clock after a frame was packed."""
+
+    clock: ClockState
+    shift: int  # ms to add to each stamp
+    spent: int  # stamps up to this one belong to readings that were already sent
+
+
 def _json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"), allow_nan=False)
 
@@ -67,13 +75,18 @@ def _batches(
         yield count, ",".join(batch)
 
 
-def payload(body: bytes, epoch: str, seq: int, clock: ClockState, shift: int = 0) -> bytes:
-    """The message, with its stamps moved by `shift` ms. Raises zlib.error if the body is damaged."""
+def payload(
+    body: bytes, epoch: str, seq: int, clock: ClockState, correction: Correction | None = None
+) -> bytes:
+    """The message. Raises zlib.error if the body is damaged."""
     text = zlib.decompress(body)
-    if shift:
+    if correction:
+        clock, shift, spent = correction
         content = json.loads(text)
         for series in content["series"]:
             series["t"] = [stamp + shift for stamp in series["t"]]
+            if min(series["t"]) <= spent:
+                clock = "wrong"
         for analysis in content.get("analyses", []):
             analysis["start"] += shift
             analysis["end"] += shift

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from edge import framing
 from edge.clock import Clock, Look
 from edge.drivers.base import Poll, Reading, Result
+from edge.framing import Correction
 from edge.spool import Spool
 from schemas import times
 from schemas.agent import ClockSettings
@@ -47,23 +48,23 @@ class Recorder:
                 self._release(0, "wrong" if self._line.wrong else "unverified")
             self._clock.begin(boot, trust=trust_clock)
         self._spent = self._line.last_stamp  # stamps up to this one are taken
-        self.record([], look)
+        self.record([], look, online=False)
 
-    def record(self, polls: Sequence[Poll], look: Look) -> bool:
+    def record(self, polls: Sequence[Poll], look: Look, *, online: bool) -> bool:
         """Spool these polls. Returns whether they are on disk."""
         readings = [reading for poll in polls for reading in poll.readings]
         results = [poll.result for poll in polls if poll.result and self._is_new(poll.result)]
         line = self._line
         was_holding, was_wrong = line.holding, line.wrong
-        moved = self._clock.observe(look)
+        moved = self._clock.observe(look, online)
+        if moved:
+            log.warning("stamps follow the system clock, by %+.1f s", moved / 1000)
+            self._spent = line.last_stamp
         if was_holding and not line.holding:
             self._release(moved, "corrected" if line.verified else "wrong" if line.wrong else "unverified")
         elif moved and not was_wrong:
             # The last readings end the old timeline and begin the new, so that no interval falls between.
-            readings = [*self._latest.values(), *readings]
-        if moved:
-            log.warning("stamps follow the system clock, by %+.1f s", moved / 1000)
-            self._spent = line.last_stamp
+            readings = [r for r in self._latest.values() if r.at + line.offset > line.last_stamp] + readings
         self._latest.update((reading.tag, reading) for reading in readings)
         if readings or results:
             self._add(
@@ -88,20 +89,18 @@ class Recorder:
             readings = [r for r in readings if r.at + line.offset > self._spent]
         self._spool.add(framing.pack(readings, analyses, self._units, line.offset, clock, duration))
         if readings:
-            first, last = (extreme(r.at for r in readings) + line.offset for extreme in (min, max))
+            last = max(reading.at for reading in readings) + line.offset
             if line.holding:
-                state.held_stamps = (state.held_stamps[0] or first, last)
+                state.held_to = last
             elif clock != "wrong":
                 line.last_stamp = max(line.last_stamp, last)
 
     def _release(self, shift: int, clock: ClockState) -> None:
-        first, last = self._spool.state.held_stamps
-        if last and clock != "wrong":
-            if first + shift <= self._line.last_stamp:
-                clock = "wrong"  # they would be counted over readings that are already sent
-            else:
-                self._line.last_stamp = last + shift
-        self._spool.release(shift, clock)
+        state, line = self._spool.state, self._line
+        self._spool.release(Correction(clock, shift, line.last_stamp))
+        if state.held_to and clock != "wrong":
+            line.last_stamp = max(line.last_stamp, state.held_to + shift)
+        state.held_to = 0
 
     def _is_new(self, result: Result) -> bool:
         checksum, seen = zlib.crc32(result.analysis.model_dump_json().encode()), self._spool.state.results

@@ -9,10 +9,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge import framing, spool_file
-from edge.framing import Packed
+from edge.framing import Correction, Packed
 from edge.spool_file import State
 from schemas.errors import InputError
-from schemas.frames import ClockState
 from schemas.status import SpoolStatus
 from schemas.times import HOUR
 
@@ -89,12 +88,12 @@ class Spool:
         if self.state.held_from is None:
             self.state.held_from = self.state.next_id + len(self._unsaved)
 
-    def release(self, shift: int, clock: ClockState) -> None:
-        """Let the held frames go, with their stamps moved by `shift` ms."""
+    def release(self, correction: Correction) -> None:
+        """Let the held frames go. They are corrected as they are sent, which spares rewriting them."""
         state = self.state
         if state.held_from is not None:
-            state.releases.append((state.held_from, state.next_id + len(self._unsaved) - 1, shift, clock))
-        state.held_from, state.held_stamps = None, (0, 0)
+            state.releases.append((state.held_from, state.next_id + len(self._unsaved) - 1, correction))
+        state.held_from = None
 
     def renew_epoch(self) -> None:
         """Number the frames from 1 again, under a new name."""
@@ -124,9 +123,9 @@ class Spool:
             row = self.db.execute("SELECT clock, body FROM frames WHERE id = ?", [frame_id]).fetchone()
             if row is None:
                 return None
-            releases = (r[2:] for r in self.state.releases if r[0] <= frame_id <= r[1])
-            shift, clock = next(releases, (0, row[0]))
-            return framing.payload(row[1], self.state.epoch, frame_id - self.state.base, clock, shift)
+            state = self.state
+            correction = next((c for first, last, c in state.releases if first <= frame_id <= last), None)
+            return framing.payload(row[1], state.epoch, frame_id - state.base, row[0], correction)
         except (zlib.error, TypeError):
             log.error("frame %d is damaged, and is dropped", frame_id - self.state.base)
             self._unreadable.add(frame_id)
@@ -163,6 +162,7 @@ class Spool:
                 self.db.execute(spool_file.INSERT, [state.next_id, *frame])
                 state.next_id += 1
                 _count(state, +1, frame.readings, frame.duration, len(frame.body))
+            state.page_bytes = spool_file.page_bytes(self.db)
             if state.releases:
                 oldest = self._oldest() or state.next_id
                 state.releases = [release for release in state.releases if release[1] >= oldest]
@@ -187,6 +187,7 @@ class Spool:
         if row := self.db.execute(query, [frame_id]).fetchone():
             self.db.execute("DELETE FROM frames WHERE id = ?", [frame_id])
             _count(state, -1, *row)
+            state.page_bytes = spool_file.page_bytes(self.db)
             if dropped:
                 state.dropped_frames += 1
                 state.dropped_readings += row[0]
@@ -239,7 +240,7 @@ def describe(state: State, max_bytes: int, fault: str | None = None) -> SpoolSta
 
 
 def _size(state: State) -> int:
-    return state.bytes + _ROW_BYTES * state.frames
+    return max(state.bytes + _ROW_BYTES * state.frames, state.page_bytes)
 
 
 def _count(state: State, sign: int, readings: int, duration: int, size: int) -> None:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from edge.clock import Timeline
+from edge.framing import Correction
 from schemas import times
 from schemas.errors import InputError
-from schemas.frames import ClockState
 
 FILE = "spool.db"
 _VERSION = 1
@@ -23,6 +23,7 @@ CREATE TABLE frames (id INTEGER PRIMARY KEY, clock TEXT, readings INTEGER, durat
 PRAGMA user_version = {_VERSION};
 """
 INSERT = "INSERT INTO frames VALUES (?, ?, ?, ?, ?)"
+_FIXED_PAGES = 3  # the schema, and the root of each table
 _MAX_UNREADABLE = 10_000  # frames in a row, before a repair that knows no last frame gives up
 
 
@@ -41,13 +42,14 @@ class State:
     bytes: int = 0
     readings: int = 0
     duration: int = 0
+    page_bytes: int = 0  # what they take up in the file
     dropped_frames: int = 0
     dropped_readings: int = 0
     repairs: int = 0
     timeline: Timeline = field(default_factory=Timeline)
     held_from: int | None = None  # the first frame that waits for the clock
-    held_stamps: tuple[int, int] = (0, 0)  # the first and last of those frames
-    releases: list[tuple[int, int, int, ClockState]] = field(default_factory=list)  # ids, shift, clock
+    held_to: int = 0  # the last stamp in those frames
+    releases: list[tuple[int, int, Correction]] = field(default_factory=list)  # first id, last id
     results: dict[str, int] = field(default_factory=dict)  # a checksum of each meter's last analysis
 
 
@@ -90,6 +92,14 @@ def write_state(db: sqlite3.Connection, state: State) -> None:
     db.execute("UPDATE state SET json = ?", [json.dumps(asdict(state))])
 
 
+def page_bytes(db: sqlite3.Connection) -> int:
+    """The room that frames take up, with the waste in their pages."""
+    pages, free, size = (
+        db.execute(f"PRAGMA {p}").fetchone()[0] for p in ("page_count", "freelist_count", "page_size")
+    )
+    return int((pages - free - _FIXED_PAGES) * size)
+
+
 def rebuild(path: Path, known: State | None) -> tuple[State, Path]:
     """Copy what can be read into a new spool. Returns its state, and where the damaged file is kept."""
     fresh, aside = path.with_name("rebuilt.db"), path.with_name(f"damaged-{times.now()}.db")
@@ -103,6 +113,8 @@ def rebuild(path: Path, known: State | None) -> tuple[State, Path]:
         new.execute("BEGIN")
         for row in _readable(old, known.next_id if known else 0):
             new.execute(INSERT, row)
+            if not (known or state.frames):
+                state.base = row[0] - 1
             state.next_id = max(state.next_id, row[0] + 1)
             state.frames += 1
             state.readings += row[2]

@@ -72,7 +72,9 @@ class Uplink:
             if len(live) >= LIVE_WINDOW:
                 if not flights[min(live)].receipt.is_published():
                     break
-                del flights[min(live)]  # it joins the backlog
+                flights[min(live)].live = False
+                if len(flights) - len(live) >= BACKLOG_WINDOW:
+                    del flights[min(live)]  # it waits its turn in the backlog
             self._launch(frame_id, now, live=True)
         self._resend(now)
         if room := BACKLOG_WINDOW - sum(not flight.live for flight in flights.values()):

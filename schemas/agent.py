@@ -62,7 +62,7 @@ _Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, s
 Unit = Annotated[str, AfterValidator(_unit)]
 Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=1, le=65535)]
-RegisterNumber = Annotated[int, Field(ge=0, le=465536)]
+RegisterNumber = Annotated[int, Field(ge=0, le=465536, strict=True)]
 Parity = Annotated[Literal["none", "even", "odd"], _Lower]
 ByteOrder = Annotated[Literal["ABCD", "CDAB", "BADC", "DCBA"], _Upper]  # A holds the sign
 Numbering = Annotated[Literal["one-based", "zero-based", "modicon", "enron"], _Lower]
@@ -224,7 +224,7 @@ class AgentFile(Section):
     version: Literal[1] = 1
     agent: Identity
     mqtt: Broker = Field(default_factory=Broker)
-    spool: SpoolSettings = Field(default_factory=dict, validate_default=True)  # type: ignore[arg-type]
+    spool: SpoolSettings = Field(default_factory=dict, validate_default=True)
     clock: ClockSettings = Field(default_factory=ClockSettings)
     http: Http = Field(default_factory=Http)
     devices: Annotated[

@@ -51,7 +51,7 @@ class AgentStatus(Message):
     epoch: Epoch | None = None
     spool: SpoolStatus | None = None
     clock: ClockStatus | None = None
-    devices: Annotated[list[DeviceStatus], Field(max_length=1000, default_factory=list)]
+    devices: list[DeviceStatus] = Field(default_factory=list, max_length=1000)
     broker_fault: Text | None = None
     resent_frames: Count = 0  # since the agent started
     seconds_since_ack: Amount | None = None

@@ -35,6 +35,8 @@ class Poll(NamedTuple):
 
 
 class Driver(Protocol):
+    units: dict[str, str | None]  # of each tag
+
     def read(self) -> Poll:
         """One reading of every point, connecting first if need be.
 

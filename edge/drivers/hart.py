@@ -21,6 +21,7 @@ _BAD_STATUS = {
 class HartDriver:
     def __init__(self, device: Hart, link: Link) -> None:
         self._device, self._link, self._timeout = device, link, milliseconds(device.timeout) / 1000
+        self.units: dict[str, str | None] = {tag: point.unit for tag, point in device.points.items()}
         self._master = codec.PRIMARY_MASTER if device.master == "primary" else 0
         self._identity: tuple[bytes, int] | None = None
 

@@ -19,6 +19,7 @@ class ModbusDriver:
         self._timeout = milliseconds(device.timeout) / 1000
         self.numbering = _numbering(device, profile)
         self.registers = [self._register(tag, point) for tag, point in device.points.items()]
+        self.units = {register.tag: register.point.unit for register in self.registers}
         self.requests = plan(self.registers, device.max_registers, device.max_skip)
         self._order = device.byte_order or (profile and profile.byte_order) or "ABCD"
         self._order_register = None

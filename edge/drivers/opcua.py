@@ -24,6 +24,7 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it repeats every faul
 class OpcUaDriver:
     def __init__(self, device: OpcUa) -> None:
         self._device, self._timeout = device, milliseconds(device.timeout) / 1000
+        self.units = {tag: point.unit for tag, point in device.points.items()}
         self._password = read_secret(device.password_env, device.password_file)
         self._nodes = [_node(tag, point) for tag, point in device.points.items()]
         for file in (device.cert_file, device.key_file, device.server_cert_file):
@@ -33,10 +34,13 @@ class OpcUaDriver:
         self._client: Any = None
 
     def read(self) -> Poll:
+        had_session = self._client is not None
         try:
             values = self._runner.run(self._read())
         except (OSError, ua.UaError) as error:
             self.close()
+            if had_session and not isinstance(error, TimeoutError):
+                return self.read()  # the session lapsed between polls
             raise ConnectionError(f"cannot read {self._device.url}: {reason(error)}") from None
         at, points = monotonic(), self._device.points.items()
         return Poll(

@@ -11,10 +11,7 @@ def shipped() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 
 
-def find(name: str, folder: Path) -> Path:
-    """A shipped profile by its name, or a file by its path from `folder`."""
-    if name.endswith(".toml"):
-        return folder / Path(name).expanduser()
+def find(name: str) -> Path:
     if name not in shipped():
         raise InputError(
             f"unknown profile {name!r}", remedy=f"{suggest(name, shipped())} Your own file must end in .toml."
@@ -23,4 +20,5 @@ def find(name: str, folder: Path) -> Path:
 
 
 def load(name: str, folder: Path) -> Profile:
-    return toml_file.load(find(name, folder), Profile)
+    """A shipped profile by its name, or a file by its path from `folder`."""
+    return toml_file.load(folder / Path(name).expanduser() if name.endswith(".toml") else find(name), Profile)
