@@ -11,13 +11,15 @@ import numpy as np
 
 from pipeline.calc._arrays import Array, Limits, Values, array, plain
 from schemas.errors import InputError, suggest
-from schemas.units import INCH
+from schemas.units import CUBIC_FOOT, INCH, INCH_OF_WATER, POUND
 
 # Linear expansion per K. The stainless figure is the one in the example of 14.8.
 MATERIALS = {"carbon-steel": 6.20e-6 * 1.8, "stainless-304": 9.25e-6 * 1.8, "stainless-316": 9.25e-6 * 1.8}
 LEAST_REYNOLDS = 4000.0
 
 _METHOD = "API 14.3"
+# The standard's unit constant, for lb/h from inches, lb/ft³ and inches of water. In SI it is 1 within 5 ppm.
+_NC = 323.279 * POUND / 3600 / INCH**2 / (POUND / CUBIC_FOOT * INCH_OF_WATER) ** 0.5
 _PASSES = 12  # in range, each cuts the error at least eightfold; a fixed count keeps values independent
 
 
@@ -79,7 +81,7 @@ def flow(
     usable = np.isfinite(differential) & (array(differential) >= 0)
     differential = limits.require(differential, usable, "the differential must be zero or more")
     head = 2 * limits.positive("the density", density) * differential
-    ideal = np.pi / 4 * bore**2 * np.sqrt(head / (1 - beta**4))
+    ideal = _NC * np.pi / 4 * bore**2 * np.sqrt(head / (1 - beta**4))
     ideal_reynolds = 4 * ideal / (np.pi * limits.positive("the viscosity", viscosity) * pipe)
     cd, taps = array(0.6), _Taps(beta, array(pipe))
     for _ in range(_PASSES):

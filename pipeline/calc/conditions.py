@@ -42,6 +42,7 @@ class Correction(NamedTuple):
 
     @classmethod
     def of(cls, *fields: Values) -> "Correction":
-        """With all fields of one shape, and all NaN wherever either density is."""
-        missing = np.isnan(fields[0] + fields[1])
+        """With all fields of one shape, and all NaN wherever a density or a factor is."""
+        given = cls(*fields)
+        missing = np.isnan(given.base_density + given.observed_density + given.ctpl)
         return cls(*(plain(np.where(missing, np.nan, field)) for field in fields))

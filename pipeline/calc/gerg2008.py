@@ -8,7 +8,7 @@ the equation lacks, a mixture is refused.
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ _STAND_INS = {
     "ethylbenzene": "nC8", "o-xylene": "nC8", "m-xylene": "nC8", "p-xylene": "nC8",
 }
 # fmt: on
-_GAS_ROOT, _LIQUID_ROOT = 0, 2  # pyaga8's flags
+_COMPRESSED, _PASSES = 3.3, 40  # where the search starts, in critical densities
 _BUBBLE_POINT_ERROR = 0.02  # so that a tank at its true bubble point is not refused
 _CRITICAL_Z = 0.28
 
@@ -64,7 +64,7 @@ def liquid_density(
     boils = pascal < bubble * (1 - _BUBBLE_POINT_ERROR)
     cause = "pressure {:.6g} psia is below the bubble point, {:.1f} psia, so this is not all liquid"
     pascal = limits.require(pascal, ~boils, cause, pascal / PSI, bubble / PSI)
-    volume = in_blocks(_molar_volume(fluid, _LIQUID_ROOT), kelvin, pascal)
+    volume = _molar_volume(fluid, _liquid_root, kelvin, pascal)
     cause = "the mixture is neither liquid nor dense at {:.1f} K and {:.6g} psia"
     volume = limits.require(volume, volume < fluid.critical_volume, cause, kelvin, pascal / PSI)
     return plain(mixture.molar_mass / (volume + fluid.shift))
@@ -80,7 +80,7 @@ def gas_density(
     """
     limits, fluid = Limits(_METHOD, strict), _fluid(mixture)
     kelvin, pascal = _conditions(limits, fluid, temperature, pressure)
-    volume = in_blocks(_molar_volume(fluid, _GAS_ROOT), kelvin, pascal)
+    volume = _molar_volume(fluid, _gas_root, kelvin, pascal)
     cause = "the mixture has no gas density at {:.1f} K and {:.6g} psia"
     return plain(mixture.molar_mass / limits.require(volume, volume > 0, cause, kelvin, pascal / PSI))
 
@@ -112,8 +112,8 @@ def _fluid(mixture: Composition) -> _Fluid:
     return _Fluid(fractions, shift, foreign, critical_volume)
 
 
-def _molar_volume(fluid: _Fluid, root: int) -> Callable[[Array, Array], Array]:
-    """A function of K and Pa that gives L/mol, or NaN where there is no root."""
+def _molar_volume(fluid: _Fluid, root: Callable[[Any, _Fluid, float], float], *state: Array) -> Array:
+    """L/mol at each temperature (K) and pressure (Pa), or NaN where there is no root."""
     import pyaga8
 
     engine, composition = pyaga8.Gerg2008(), pyaga8.Composition()
@@ -121,20 +121,44 @@ def _molar_volume(fluid: _Fluid, root: int) -> Callable[[Array, Array], Array]:
         setattr(composition, name, x)
     engine.set_composition(composition)
 
-    def one(kelvin: float, pascal: float) -> float:
-        # With no density to start from, the result does not depend on the value before.
-        engine.temperature, engine.pressure, engine.d = kelvin, pascal / 1e3, 0.0
-        try:
-            engine.calc_density(root)
-        except RuntimeError:
-            return np.nan
-        return float(1 / engine.d)
+    def one(state: complex) -> float:
+        engine.temperature = state.real
+        return 1 / root(engine, fluid, state.imag / 1e3)
 
     def many(kelvin: Array, pascal: Array) -> Array:
         volume, known = np.full(kelvin.size, np.nan), ~np.isnan(kelvin + pascal)
         # Transmitters repeat themselves, so solve each state once.
         states, index = np.unique(kelvin[known] + 1j * pascal[known], return_inverse=True)
-        volume[known] = np.array([one(state.real, state.imag) for state in states.tolist()])[index]
+        volume[known] = np.array([one(state) for state in states.tolist()])[index]
         return volume
 
-    return many
+    return in_blocks(many, *state)
+
+
+def _gas_root(engine: Any, _: _Fluid, kilopascal: float) -> float:
+    """mol/L."""
+    engine.pressure, engine.d = kilopascal, 0.0
+    try:
+        engine.calc_density(0)
+    except RuntimeError:
+        return np.nan
+    return float(engine.d)
+
+
+def _liquid_root(engine: Any, fluid: _Fluid, kilopascal: float) -> float:
+    """mol/L, by secants down the isotherm from a compressed liquid.
+
+    pyaga8's own search works in ln P, and loses its way in a liquid at low pressure.
+    """
+    before = engine.d = _COMPRESSED / fluid.critical_volume
+    excess_before, density = engine.calc_pressure() - kilopascal, 0.98 * before
+    for _ in range(_PASSES):
+        engine.d = density
+        excess = engine.calc_pressure() - kilopascal
+        slope = (excess - excess_before) / (density - before)
+        if slope <= 0 or density * fluid.critical_volume < 1:
+            break  # past the end of the liquid branch
+        before, excess_before, density = density, excess, density - excess / slope
+        if abs(density - before) < 1e-8 * density:
+            return float(density)
+    return np.nan

@@ -1,0 +1,190 @@
+"""Liquids and gases known by their analysis."""
+
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.calc.measurement.common import (
+    AnalysisFile,
+    Atmosphere,
+    Figure,
+    Pressure,
+    PressureDrop,
+    Pressures,
+    Temperature,
+    Units,
+    UnitsOption,
+    asks,
+    back_pressure,
+    figure,
+    read,
+    read_composition,
+    show,
+)
+from pipeline.cli.file_options import ANALYSES, ReadOptions, reads_files
+from pipeline.cli.output import Format, FormatOption
+from schemas.errors import InputError
+from schemas.units import BTU, CUBIC_FOOT, GALLON, POUND, Dimension
+
+app = typer.Typer()
+
+PressureBase = Annotated[
+    str | None, asks('The contract\'s, such as "14.65 psia". [default: 14.696 psia or 101.325 kPa]')
+]
+
+# What is in a unit volume of gas: the size in SI of the unit that it is printed in, and its name.
+_PER_VOLUME = {
+    Units.US: {
+        "density": (POUND / (1e3 * CUBIC_FOOT), "lb/Mcf"),
+        "heat": (BTU / CUBIC_FOOT, "Btu/scf"),
+        "liquid": (GALLON / (1e3 * CUBIC_FOOT), "gal/Mcf"),
+    },
+    Units.SI: {"density": (1.0, "kg/Sm3"), "heat": (1e6, "MJ/Sm3"), "liquid": (1e-3, "m3/e3m3")},
+}
+_TRACE_OF_LIQUID = 0.001  # by moles; a gas from a separator is at its dew point
+_NOT_RECOVERED = {"C1", "N2", "CO2", "H2S", "H2O", "O2", "He", "H2", "COS", "methanol"}
+
+
+@app.command()
+@reads_files(ANALYSES)
+def density(
+    file: AnalysisFile,
+    temperature: Temperature,
+    pressure: Pressure,
+    options: ReadOptions,
+    gas: Annotated[bool, typer.Option("--gas", help="The mixture is a gas.")] = False,
+    atmosphere: Atmosphere = None,
+    units: UnitsOption = Units.US,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Density from an analysis (GERG-2008)."""
+    from pipeline.calc import gerg2008, peng_robinson
+    from pipeline.calc.conditions import GAS_CONSTANT
+
+    kelvin = read("--temperature", temperature, Dimension.TEMPERATURE)
+    pascal = Pressures(atmosphere).read("--pressure", pressure)
+    mixture = read_composition(file, options, units)
+    found = (gerg2008.gas_density if gas else gerg2008.liquid_density)(mixture, kelvin, pascal)
+    figures = {"density": units.figure(found, "density"), "molar_mass": (mixture.molar_mass, "g/mol")}
+    if gas:
+        share = peng_robinson.flash(mixture, kelvin, pascal).vapour_fraction
+        if share < 1 - _TRACE_OF_LIQUID:
+            raise InputError(
+                f"only {share:.1%} of the mixture is vapour at that temperature and pressure",
+                remedy="For a liquid or a dense fluid, leave out --gas.",
+            )
+        figures["density"] = figure(found, "lb/ft3" if units is Units.US else "kg/m3")
+        figures["compressibility"] = figure(
+            pascal * mixture.molar_mass / 1e3 / (found * GAS_CONSTANT * kelvin)
+        )
+    show(form, "GERG-2008", figures)
+
+
+@app.command("bubble-point")
+@reads_files(ANALYSES)
+def bubble_point(
+    file: AnalysisFile,
+    temperature: Temperature,
+    options: ReadOptions,
+    pressure_drop: PressureDrop = None,
+    units: UnitsOption = Units.US,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Bubble point from an analysis (Peng-Robinson)."""
+    from pipeline.calc import peng_robinson
+
+    kelvin = read("--temperature", temperature, Dimension.TEMPERATURE)
+    boiling = float(peng_robinson.bubble_point(read_composition(file, options, units), kelvin))
+    figures = {"bubble_point": units.figure(boiling, "pressure")}
+    show(form, "Peng-Robinson", figures | back_pressure(boiling, pressure_drop, units))
+
+
+@app.command()
+@reads_files(ANALYSES)
+def gas(
+    file: AnalysisFile,
+    options: ReadOptions,
+    pressure_base: PressureBase = None,
+    volume: Annotated[str | None, asks('Adds the totals in this much gas, such as "5 MMcf".')] = None,
+    units: UnitsOption = Units.US,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Z, heating value and liquid content of a gas (GPA 2172)."""
+    from pipeline.calc import gpa2172
+
+    def per_volume(si: float, measure: str) -> Figure:
+        size, name = _PER_VOLUME[units][measure]
+        return si / size, name
+
+    mixture, base = read_composition(file, options, units), _base(pressure_base, units)
+    found = gpa2172.properties(mixture, units.system, base)
+    recoverable = sum(m3 for name, m3 in found.liquid_content.items() if name not in _NOT_RECOVERED)
+    figures = {
+        "pressure_base": units.figure(base, "pressure"),
+        "molar_mass": (found.molar_mass, "g/mol"),
+        "compressibility": figure(found.compressibility),
+        "relative_density": figure(found.relative_density),
+        "density": per_volume(found.density, "density"),
+        "heating_value": per_volume(found.heating_value, "heat"),
+        "ideal_heating_value": per_volume(found.ideal_heating_value, "heat"),
+        "ethane_plus_content": per_volume(recoverable, "liquid"),
+    }
+    components = {
+        name: {
+            "liquid_content": per_volume(m3, "liquid"),
+            "heating_value": per_volume(found.energy[name], "heat"),
+        }
+        for name, m3 in found.liquid_content.items()
+    }
+    if volume is not None:
+        amount = read("--volume", volume, Dimension.GAS_VOLUME)
+        figures["mass"] = units.figure(amount * found.density, "mass")
+        figures["energy"] = units.figure(amount * found.heating_value, "energy")
+        for name, fraction in zip(mixture.names, mixture.mass_fractions, strict=True):
+            components[name] |= {
+                "mass": units.figure(amount * found.density * fraction, "mass"),
+                "liquid_volume": units.figure(amount * found.liquid_content[name], "volume"),
+                "energy": units.figure(amount * found.energy[name], "energy"),
+            }
+    show(form, f"GPA 2172, {mixture.edition}; {_temperature_base(units)}", figures, components)
+
+
+@app.command("gas-equivalent")
+@reads_files(ANALYSES)
+def gas_equivalent(
+    file: AnalysisFile,
+    mass: Annotated[str, asks('Of the liquid, such as "825300 lb".')],
+    options: ReadOptions,
+    pressure_base: PressureBase = None,
+    units: UnitsOption = Units.US,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """The ideal gas and the energy in a mass of liquid."""
+    from pipeline.calc import gpa2172
+
+    kilograms, base = read("--mass", mass, Dimension.MASS), _base(pressure_base, units)
+    mixture = read_composition(file, options, units)
+    volumes = gpa2172.gas_equivalent(kilograms, mixture, units.system, base)
+    joules = gpa2172.energy(kilograms, mixture, units.system)
+
+    def figures(*names: str) -> dict[str, Figure]:
+        return {
+            "gas_volume": units.figure(sum(volumes[name] for name in names), "gas_volume"),
+            "energy": units.figure(sum(joules[name] for name in names), "energy"),
+        }
+
+    whole = {"pressure_base": units.figure(base, "pressure")} | figures(*mixture.names)
+    method = f"GPA 2172, {mixture.edition}; ideal gas, {_temperature_base(units)}"
+    show(form, method, whole, {name: figures(name) for name in mixture.names})
+
+
+def _base(text: str | None, units: Units) -> float:
+    from pipeline.calc.gpa2172 import STANDARD_PRESSURE
+
+    return (
+        STANDARD_PRESSURE[units.system] if text is None else read("--pressure-base", text, Dimension.PRESSURE)
+    )
+
+
+def _temperature_base(units: Units) -> str:
+    return "base 60F" if units is Units.US else "base 15C"
