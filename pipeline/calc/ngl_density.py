@@ -189,7 +189,8 @@ class _Line:
             f"{{:.4g}} to {high:g}, the range at that temperature"
         )
         shown = (density, kelvin * 1.8 - 459.67, pressure / PSI, low)
-        return Limits(method, self.strict).require(g, ~np.isnan(g), cause, *shown)
+        remedy = "For a heavier product, choose another CPL method." if self.method == "11.2.2" else ""
+        return Limits(method, self.strict).require(g, ~np.isnan(g), cause, *shown, remedy=remedy)
 
     def settle(self, g: Array, density: Array, kelvin: Array) -> tuple[Array, Array, Array]:
         """The flow computer's substitution with rounded factors, begun at the unrounded answer.

@@ -133,6 +133,7 @@ def test_runs_that_do_not_repeat_give_no_factor():
         (f"line-density --base-density '0.5 SG' {LINE} --at-100f '9 bar' --analysis y.csv", "only one"),
         (f"nsv --volume '1 bbl' {LINE}", "either --density"),
         ("gas c1.csv --pressure-base '14.65 psig'", "13 to 16 psia"),
+        ("meter-factor runs.csv", "--k-factor"),
         ("meter-factor runs.csv --k-factor 1000", "pulses/bbl"),
     ],
 )

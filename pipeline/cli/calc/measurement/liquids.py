@@ -79,7 +79,12 @@ CplOption = Annotated[
 ]
 Rounding = Annotated[
     list[Standard] | None,
-    typer.Option("--round", case_sensitive=False, help="Apply this standard's rounding. Repeatable."),
+    typer.Option(
+        "--round",
+        metavar="|".join(Standard),
+        case_sensitive=False,
+        help="Apply this standard's rounding. Repeatable.",
+    ),
 ]
 
 

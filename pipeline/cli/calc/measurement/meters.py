@@ -121,11 +121,15 @@ def meter_factor(
         file,
         options,
         Column("prover", "prover volume", "prover mass", "base prover volume", "reference"),
-        Column("pulses", "pulse count", "counts")
-        if k_factor
-        else Column("indicated", "indicated volume", "indicated mass", "meter volume", "meter mass"),
+        Column("pulses", "pulse count", "counts", required=bool(k_factor)),
+        Column(
+            "indicated", "indicated volume", "indicated mass", "meter volume", "meter mass", required=False
+        ),
         *(Column(name, required=False) for name in _FACTORS),
     )
+    if not (k_factor or runs.has("indicated")):
+        remedy = "Add it, or give a column 'pulses' and --k-factor, such as \"1000 pulses/bbl\"."
+        raise InputError("has no column 'indicated'", place=file, remedy=remedy)
     dimension = runs.rows[0].measure("prover", Dimension.VOLUME, Dimension.MASS)[1].dimension
     if k_factor:
         per_pulse = _per_pulse(k_factor, dimension)
