@@ -1,0 +1,108 @@
+"""From a running total to the rate that it implies.
+
+Three things make a counter fall, and none may add mass: a glitch, which the readings after it contradict;
+a rollover; and a reset. Each verdict looks at no more than CONTEXT good readings on either side, so a late
+reading changes only its own neighbourhood.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pipeline.metering.readings import Finding, Floats, Mask, Samples, Times
+from pipeline.metering.signal import Signal
+from schemas.meters.inputs import Counter
+from schemas.units import Dimension
+
+LONGEST_GLITCH = 10  # readings
+CONTEXT = 5 * LONGEST_GLITCH
+
+
+class Count(NamedTuple):
+    rate: Signal  # SI per second, constant between the readings that are believed
+    findings: tuple[Finding, ...]
+
+
+def count(samples: Samples, counter: Counter, max_gap: int) -> Count:
+    rollover = counter.unit_of().to_si(counter.rollover) if counter.rollover else None
+    glitch = _glitches(samples.v, rollover)
+    t, v = samples.t[~glitch], samples.v[~glitch]
+    step, seconds = np.diff(v), np.diff(t) / 1000
+    fell = step < 0
+    most = counter.most_per_second()
+
+    wrapped = np.zeros_like(fell)
+    if rollover and fell.any():
+        limit = most * seconds if most else _plausible_wrap(step, seconds, rollover)
+        wrapped = fell & (step + rollover <= limit)
+        step = np.where(wrapped, step + rollover, step)
+    reset = fell & ~wrapped
+    jump = step > most * seconds if most else _restored(v, step, seconds * 1000 <= max_gap, counter)
+    # Across a gap longer than one turn, the counter cannot say how many turns it made.
+    turns = np.zeros_like(fell)
+    if rollover and (long := seconds * 1000 > max_gap).any():
+        turns = (
+            long
+            & ~reset
+            & (_nearby(np.where(long | fell, 0.0, step / seconds)) * seconds > step + rollover / 2)
+        )
+
+    counted = ~(reset | jump | turns)
+    rate = np.append(np.where(counted, step / seconds, 0.0), 0.0)[: len(t)]
+    verdicts: list[tuple[str, Times, str]] = [
+        ("glitch", samples.t[glitch], "the readings around it contradict it; left out"),
+        ("rollover", t[1:][wrapped], "the counter rolled over; counted"),
+        ("reset", t[1:][reset], "the counter fell and stayed down; that step is not counted"),
+        ("jump", t[1:][jump], "the counter rose by more than can have flowed; that step is not counted"),
+        ("lost_turns", t[1:][turns], "the counter may have rolled over unseen; the gap is not counted"),
+    ]
+    findings = tuple(Finding(*verdict) for verdict in verdicts if len(verdict[1]))
+    return Count(Signal(t.astype(np.float64), rate, counted, hold=True), findings)
+
+
+def _glitches(v: Floats, rollover: float | None) -> Mask:
+    glitch = v > rollover * (1 + 1e-12) if rollover else np.zeros(len(v), dtype=bool)
+    for fall in np.flatnonzero(v[1:] < v[:-1]) + 1:
+        high, low = v[fall - 1], v[fall]
+        # A dip: it comes back. After a reset it would climb back by steps, and not in one leap.
+        back = np.flatnonzero(v[fall + 1 : fall + 1 + LONGEST_GLITCH] >= high)
+        if len(back):
+            end = fall + 1 + back[0]
+            if end == fall + 1 or low > high / 2 or v[end] - v[end - 1] >= 0.9 * (high - low):
+                glitch[fall:end] = True
+        # A spike: the fall returns to where it was before. A batch total does that too, but from zero.
+        earliest = max(fall - 1 - LONGEST_GLITCH, 0)
+        below = np.flatnonzero(v[earliest : fall - 1] <= low)
+        if len(below):
+            base = earliest + below[-1]
+            leap = v[base + 1] - v[base]
+            if base == fall - 2 or (
+                v[base] > 0 and leap >= 0.9 * (high - low) and leap > 100 * (low - v[base])
+            ):
+                glitch[base + 1 : fall] = True
+    return glitch
+
+
+def _nearby(values: Floats) -> Floats:
+    """For each step, the largest of the values at the other steps around it."""
+    padded = np.pad(values, LONGEST_GLITCH)
+    largest: Floats = sliding_window_view(padded, LONGEST_GLITCH).max(axis=1)
+    return np.maximum(largest[: len(values)], largest[LONGEST_GLITCH + 1 :])
+
+
+def _plausible_wrap(step: Floats, seconds: Floats, rollover: float) -> Floats:
+    """Without max_rate, the largest step through zero that the rates around it make believable."""
+    rose = step >= 0
+    by_rate = 3 * _nearby(np.where(rose, step / seconds, 0.0)) * seconds + rollover / 1000
+    return np.where(_nearby(rose.astype(np.float64)) > 0, by_rate, rollover / 2)
+
+
+def _restored(v: Floats, step: Floats, within_gap: Mask, counter: Counter) -> Mask:
+    """Without max_rate: a leap from exactly zero, far beyond its neighbours, is a device finding its total."""
+    from_zero: Mask = (v[:-1] == 0) & (step > 0) & within_gap
+    if not from_zero.any():
+        return from_zero
+    least = 0.002 if counter.dimension is Dimension.VOLUME else 1.0  # about a kilogram
+    has_neighbours = _nearby(np.ones_like(step)) > 0
+    return from_zero & has_neighbours & (step > 1000 * np.maximum(_nearby(np.maximum(step, 0)), least))

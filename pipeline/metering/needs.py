@@ -1,0 +1,31 @@
+"""How far an input's readings act. It decides both what to load, and what a late reading makes dirty."""
+
+from typing import NamedTuple
+
+from pipeline.metering.counters import CONTEXT, count
+from pipeline.metering.readings import Samples, Times
+from schemas.meters.base import Meter
+from schemas.meters.inputs import Counter
+
+
+class Needs(NamedTuple):
+    """How many believed samples before and after a range bear on it, beyond those within max_gap."""
+
+    before: int = 0
+    after: int = 0
+
+
+def needs(meter: Meter, role: str) -> Needs:
+    if isinstance(meter.inputs[role], Counter):
+        return Needs(CONTEXT, CONTEXT)
+    if role == "density" and getattr(meter, "density_fallback", None) == "last_good":
+        return Needs(before=1)
+    return Needs()
+
+
+def believed(meter: Meter, role: str, samples: Samples) -> Times:
+    """The times of the samples that count towards `Needs`."""
+    source = meter.inputs[role]
+    if isinstance(source, Counter):
+        return count(samples, source, meter.max_gap_ms).rate.t.astype(samples.t.dtype)
+    return samples.t

@@ -1,0 +1,77 @@
+"""From readings as they were stored, in any order and any number of times, to one value per instant."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schemas.errors import InputError
+from schemas.meters.inputs import Input
+from schemas.units import Dimension
+
+Times = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+# Two values this close are one reading, written once as float32 and once in decimal, or in two units.
+SAME_VALUE = 1e-6
+# No transmitter means a value this large: it is a fault code, and would overflow a sum.
+LARGEST = 1e30
+
+
+class Readings(NamedTuple):
+    """Readings of one tag, in one unit. A failed reading is NaN."""
+
+    unit: str  # "" if they brought none
+    t: Times
+    v: Floats
+
+
+class Finding(NamedTuple):
+    """Readings that did not count as they stand, and why."""
+
+    kind: str
+    t: Times
+    detail: str
+
+
+class Samples(NamedTuple):
+    """Good values in SI, at strictly increasing times."""
+
+    t: Times
+    v: Floats
+    findings: tuple[Finding, ...] = ()
+
+
+def resolve(stored: Sequence[Readings], source: Input, atmosphere: float) -> Samples:
+    """One value per instant. Where two differ neither counts, so that their order of arrival cannot matter."""
+    findings, times, values = [], [np.empty(0, np.int64)], [np.empty(0)]
+    for readings in stored:
+        try:
+            unit = source.unit_of(readings.unit)
+        except InputError as error:
+            findings.append(Finding("wrong_unit", np.unique(readings.t), f"{error.cause}; not counted"))
+            continue
+        times.append(readings.t)
+        values.append(unit.to_si(readings.v, atmosphere))
+    t, v = np.concatenate(times), np.concatenate(values)
+
+    good = np.abs(v) < LARGEST
+    if source.dimension is Dimension.DENSITY:
+        good &= v > 0  # a faulted densitometer reads zero, which would be zero mass at full coverage
+    if not good.all():
+        t, v = t[good], v[good]
+    if (t[1:] > t[:-1]).all():
+        return Samples(t, v, tuple(findings))
+
+    order = np.argsort(t, kind="stable")
+    t, v = t[order], v[order]
+    first = np.flatnonzero(np.concatenate(([True], t[1:] != t[:-1])))
+    t, low, high = t[first], np.minimum.reduceat(v, first), np.maximum.reduceat(v, first)
+    agree = high - low <= SAME_VALUE * np.abs(high)
+    if not agree.all():
+        findings.append(
+            Finding("conflict", t[~agree], "different values for one instant; neither is counted")
+        )
+    return Samples(t[agree], low[agree], tuple(findings))

@@ -1,0 +1,76 @@
+"""What every kind of meter has in the plant file."""
+
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from schemas.errors import InputError
+from schemas.fields import Duration, Id, Section, milliseconds
+from schemas.meters.inputs import Counter, Input, Pressure, Temperature
+from schemas.times import DAY
+from schemas.units import quantity
+
+# A factor far from 1 is a slip of the decimal point or a unit conversion in disguise.
+Factor = Annotated[float, Field(ge=0.5, le=2)]
+
+
+class Meter(Section):
+    kind: str
+    description: str = ""
+    temperature: Temperature | None = None
+    pressure: Pressure | None = None
+    max_gap: Duration = "60s"  # the longest span between samples that still counts as measured
+    agent: Id | None = None  # the only agent that may send this meter's tags
+    chromatograph_is_final: bool = False  # true where no composite will follow its results
+
+    @model_validator(mode="after")
+    def _gap_in_range(self) -> Self:
+        if not 0 < self.max_gap_ms <= 31 * DAY:
+            raise InputError("max_gap must be above zero and at most 31 days")
+        return self
+
+    @cached_property
+    def max_gap_ms(self) -> int:
+        return milliseconds(self.max_gap)
+
+    @cached_property
+    def inputs(self) -> dict[str, Input]:
+        """The inputs that are set, by role: "flow", "density" and so on."""
+        return {role: value for role, value in self if isinstance(value, Input)}
+
+
+class FlowMeter(Meter):
+    """A meter with a rate, a running total, or both. With both, the counter is what is counted."""
+
+    flow: Input | None = None
+    counter: Counter | None = None
+    meter_factor: Factor = 1.0
+    cutoff: float | str = 0.0  # a number in the unit of `flow`, or a quantity such as "5 bbl/h"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _cutoff_is_one_thing(cls, table: Any) -> Any:
+        if isinstance(table, dict) and type(table.get("cutoff", 0)) not in (int, float, str):
+            raise InputError('cutoff should be a number, or a quantity such as "5 bbl/h"')
+        return table
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> Self:
+        if not (self.flow or self.counter):
+            raise InputError("a flow or a counter is needed", remedy='Add flow = { tag = "…", unit = "…" }.')
+        if self.cutoff and self.counter:
+            raise InputError(
+                "cutoff acts on a flow, and this meter counts from its counter", remedy="Remove it."
+            )
+        if self.cutoff_si < 0:
+            raise InputError("cutoff acts on magnitude, so it cannot be negative")
+        return self
+
+    @cached_property
+    def cutoff_si(self) -> float:
+        if self.flow is None:
+            return 0.0
+        if isinstance(self.cutoff, str):
+            return quantity(self.cutoff, self.flow.dimension)
+        return self.flow.unit_of().to_si(self.cutoff)
