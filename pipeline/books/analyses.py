@@ -1,0 +1,85 @@
+"""Analyses on record, and the composition that each stretch of a meter's time is seen through."""
+
+import json
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
+
+from pipeline.books.books import Books
+from pipeline.books.journal import enter
+from pipeline.calc.gpa8173 import Composition
+from pipeline.ledger import analyses, records
+from pipeline.ledger.records import Record
+from pipeline.metering.constants import admit, on_record
+from pipeline.metering.history import History
+from pipeline.metering.timeline import timeline
+from pipeline.metering.totals import Span
+from schemas import times
+from schemas.analysis import Analysis
+from schemas.errors import InputError
+
+
+def add(
+    books: Books,
+    meter_id: str,
+    start: int,
+    end: int,
+    analysis: Analysis,
+    *,
+    author: str,
+    reason: str = "",
+    origin: str = "",
+    online: bool = False,
+) -> Record | None:
+    """Record an analysis for a period, taken down to whole minutes. None if it is in force there already."""
+    books.meter(meter_id)
+    start, end = times.floor(start, times.MINUTE), times.floor(end, times.MINUTE)
+    if online:
+        end = max(end, start + times.MINUTE)
+    if end <= start:
+        raise InputError("the sample's period ends before it starts, or in the same minute")
+    if start < times.EARLIEST or start > times.now() + times.MAX_AHEAD or end > times.LATEST:
+        raise InputError(
+            "the sample's period starts in the future, or before 1990", remedy="Check its dates."
+        )
+    content: dict[str, object] = {"meter": meter_id, "start": start, "end": end, "online": online}
+    content["analysis"] = analysis.model_dump(mode="json", exclude_none=True)
+    with books.db.writing():
+        admit(analysis, books.history.at(start))
+        edition = admit(analysis, books.history.current).edition
+        rivals = [s for s in analyses.overlapping(books.db, meter_id, start, end) if s.online == online]
+        for rival in rivals if online else rivals[-1:]:
+            record = records.get(books.db, rival.record)
+            if record and content.items() <= record.body.items():
+                return None
+        return enter(
+            books, Record("analysis", content | {"origin": origin, "edition": edition}, author, reason)
+        )
+
+
+def spans(books: Books, meter_id: str, start: int, end: int) -> list[Span]:
+    """Spans that fill [start, end), or none if the meter has no analysis at all."""
+    return list(_spans(books, books.history, meter_id, start, end))
+
+
+def _spans(books: Books, history: History, meter_id: str, start: int, end: int) -> Iterator[Span]:
+    for applied in timeline(analyses.bearing_on(books.db, meter_id, start, end), start, end):
+        sampled = applied.sampled
+        changes = (t for t in history.starts if applied.start < t < applied.end)
+        for a, b in pairwise([applied.start, *changes, applied.end]):
+            meter = history.at(a).meters.get(meter_id)
+            final = applied.covered and (not sampled.online or bool(meter and meter.chromatograph_is_final))
+            composition = _composition(
+                records.body_text(books.db, sampled.record), history, history.start_of(a)
+            )
+            yield Span(a, b, sampled.record, composition, final)
+
+
+@lru_cache(maxsize=4096)
+def _composition(body: str, history: History, instant: int) -> Composition:
+    analysis = Analysis.model_validate(json.loads(body)["analysis"])
+    try:
+        return on_record(analysis, history.at(instant))
+    except InputError:
+        # It reaches, provisionally, into a time before one of its components was defined.
+        return on_record(analysis, history.current)

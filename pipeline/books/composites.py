@@ -1,0 +1,112 @@
+"""Imports a lab's samples, all or none, and says what each restates."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from pipeline.books import analyses, derive
+from pipeline.books.books import Books
+from pipeline.books.totals import as_derived
+from pipeline.ingest.analysis_file import Sample
+from pipeline.metering.constants import admit, assumptions
+from pipeline.metering.totals import Total
+from schemas import times
+from schemas.errors import InputError
+
+
+class Restatement(NamedTuple):
+    """A sample's period before and after it."""
+
+    record: int | None  # None in a dry run, or if it is a repeat
+    repeat: bool
+    notes: list[str]  # what was assumed of the analysis
+    before: Total
+    after: Total
+
+    def as_row(self) -> dict[str, Any]:
+        after = self.after.as_row()
+        return {
+            "record": self.record,
+            "repeat": self.repeat,
+            **{key: after[key] for key in ("meter", "start", "end")},
+            "notes": self.notes,
+            "before": self.before.as_row(),
+            "after": after,
+        }
+
+    def describe(self, zone: ZoneInfo) -> str:
+        before, after = self.before.as_row(), self.after.as_row()
+        period = (
+            f"{after['meter']}, {times.local(self.after.start, zone)} to {times.local(self.after.end, zone)}"
+        )
+        if self.repeat:
+            return f"{period}: this analysis is in force already; nothing changed."
+        mass, volume = after["units"]["mass"], after["units"]["volume"]
+        was = (
+            "without volumes"
+            if before["volume"] is None
+            else f"{before['volume']:,.1f} {volume}, {before['status']}"
+        )
+        lines = [
+            f"{period}{f': record {self.record}' if self.record else ''}",
+            f"  {after['mass']:,.1f} {mass} is {after['volume']:,.1f} {volume}, {after['status']} (it was {was}).",
+        ]
+        return "\n".join([*lines, *(f"  {note}" for note in self.notes)])
+
+
+def import_samples(
+    books: Books,
+    samples: Sequence[Sample],
+    meter: str | None,
+    start: int | None,
+    end: int | None,
+    *,
+    origin: str,
+    author: str,
+    reason: str = "",
+    dry_run: bool = False,
+) -> list[Restatement]:
+    """`meter`, `start` and `end` stand in where the file gives none. For a single sample they overrule it."""
+    if len(samples) > 1 and (start or end):
+        raise InputError(
+            f"has {len(samples)} samples, and one period cannot stand for them all",
+            place=origin,
+            remedy="Give each its own from and to in the file, or keep one.",
+        )
+    derive.settle(books)
+    restated = []
+    with books.db.trying() if dry_run else books.db.writing():
+        for sample in samples:
+            try:
+                meter_id, period = _placed(books, sample, meter, start, end)
+                [before] = as_derived(books, meter_id, period)
+                record = analyses.add(
+                    books, meter_id, *period, sample.analysis, author=author, reason=reason, origin=origin
+                )
+            except InputError as error:
+                raise error.at(sample.place) from None
+            derive.settle(books, meter_id)
+            [after] = as_derived(books, meter_id, period)
+            notes = assumptions(sample.analysis, admit(sample.analysis, books.history.at(period[0])))
+            restated.append(
+                Restatement(record.id if record and not dry_run else None, not record, notes, before, after)
+            )
+    return restated
+
+
+def _placed(
+    books: Books, sample: Sample, meter: str | None, start: int | None, end: int | None
+) -> tuple[str, tuple[int, int]]:
+    if meter and sample.meter in books.history.meters and sample.meter != meter:
+        raise InputError(f"the sample is of {sample.meter!r}, not of {meter!r}")
+    meter, start, end = meter or sample.meter, start or sample.start, end or sample.end
+    if not meter:
+        raise InputError("the sample names no meter", remedy="Add --meter.")
+    if not start or not end:
+        raise InputError("the sample names no period", remedy="Add --from and --to.")
+    books.meter(meter)
+    # Labs write the end of a day as 23:59:59.
+    period = times.floor(start, times.MINUTE), times.floor(end + times.SECOND, times.MINUTE)
+    if period[1] <= period[0]:
+        raise InputError("the sample's period does not end after it starts")
+    return meter, period

@@ -1,0 +1,135 @@
+"""Brings the intervals up to date with the records. Live readings, imports and rebuilds all come this way.
+
+Each step is small, and leaves the rest of its work in the ledger, so that any process can carry on.
+"""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pipeline.books import samples
+from pipeline.books.books import Books
+from pipeline.books.effects import EFFECTS, readings_changed
+from pipeline.ledger import analyses, chunks, dirty, findings, inbox, intervals, outbox, records
+from pipeline.ledger.chunks import Chunk
+from pipeline.ledger.findings import Noted
+from pipeline.metering import kinds
+from pipeline.metering.columns import Columns
+from pipeline.metering.readings import Times
+from pipeline.metering.window import Window
+from schemas.meters.base import Meter
+from schemas.times import EARLIEST, HOUR, LATEST, MINUTE, ceil, floor, iso
+
+log = logging.getLogger(__name__)
+
+_SLICE = 6 * HOUR  # at 1 Hz its arrays stay in the processor's cache
+_TURN = 0.1  # s for which one transaction computes, before it lets other writers in
+
+
+def settle(books: Books, meter: str | None = None) -> None:
+    """Make the intervals of one meter, or of all, reflect everything stored by now."""
+    newest = inbox.newest(books.db)
+    while inbox.holds(books.db, newest):
+        file_inbox(books)
+    while dirty.any_left(books.db, meter):
+        compute(books, _TURN, meter)
+
+
+def file_inbox(books: Books) -> None:
+    """Move the oldest acknowledged readings into chunks."""
+    with books.db.writing():
+        filed = []
+        for (source, tag, unit), t, v in inbox.take(books.db):
+            pieces = list(chunks.cut(tag, unit, t, v))
+            chunks.add_loose(books.db, source, pieces)
+            filed += pieces
+        readings_changed(books, stretches(filed))
+
+
+def stretches(pieces: Iterable[Chunk]) -> list[tuple[str, int, int]]:
+    """The tag, first and last instant of each run of chunks that has good readings."""
+    runs: list[tuple[str, int, int]] = []
+    for tag, first, last in sorted((piece.tag, piece.first, piece.last) for piece in pieces if piece.usable):
+        if runs and runs[-1][0] == tag and first <= runs[-1][2] + HOUR:
+            _, earlier, so_far = runs.pop()
+            first, last = earlier, max(last, so_far)
+        runs.append((tag, first, last))
+    return runs
+
+
+def compute(books: Books, seconds: float, meter: str | None = None) -> None:
+    """Compute dirty minutes for about so long."""
+    with books.db.writing():
+        deadline = time.monotonic() + seconds
+        while job := dirty.take(books.db, meter):
+            resume = _compute_slice(books, *job)
+            dirty.mark(books.db, job.meter, resume, job.end)
+            if time.monotonic() > deadline:
+                break
+
+
+def measure(books: Books, meter_id: str, edges: Times) -> tuple[Columns, list[Noted]]:
+    """The increments between `edges`, from the readings. Each change of settings must fall on an edge."""
+    columns: Columns = {}
+    noted: list[Noted] = []
+    for era in books.history.eras(meter_id, int(edges[0]), int(edges[-1])):
+        a, b = np.searchsorted(edges, [era.start, era.end])
+        inputs = {role: samples.load(books.db, era, role, era.start, era.end) for role in era.meter.inputs}
+        window = Window(era.meter, inputs, edges[a : b + 1])
+        for name, values in kinds.measure(era.meter, window).items():
+            columns.setdefault(name, np.zeros(len(edges) - 1))[a:b] = values
+        noted += _by_minute(meter_id, era.meter, window)
+    return columns, noted
+
+
+def rebuild(books: Books) -> None:
+    """Derive everything again from the records, and offer it all to the sinks again."""
+    with books.db.writing():
+        analyses.clear(books.db)
+        intervals.empty_damaged(books.db)
+        for record in records.everything(books.db):
+            if effect := EFFECTS.get(record.kind):
+                effect(books, record)
+        for meter_id in books.history.meters:
+            dirty.mark(books.db, meter_id, EARLIEST, LATEST)
+    settle(books)
+    for meter_id in books.history.meters:
+        with books.db.writing():
+            intervals.recount(books.db, meter_id)
+            outbox.add_stored(books.db, meter_id)
+
+
+def _compute_slice(books: Books, meter_id: str, start: int, end: int) -> int:
+    """Compute the first part of a dirty range. Gives the time at which to go on."""
+    db, eras = books.db, books.history.eras(meter_id)
+    tags = {source.key for era in eras for source in era.meter.inputs.values()}
+    stored = intervals.extent(db, meter_id, start)
+    horizon = max([stored[1] if stored else 0, *((chunks.latest(db, tag) or 0) + 1 for tag in tags)])
+    stop = min(end, ceil(horizon, MINUTE), floor(start, HOUR) + _SLICE)
+    noted: list[Noted] = []
+    if stop <= start:
+        resume = end
+    else:
+        columns, noted = measure(books, meter_id, np.arange(start, stop + 1, MINUTE))
+        intervals.write(db, meter_id, start, stop, columns)
+        resume = end if stop >= horizon else stop
+        if resume < end and not any(column.any() for column in columns.values()):
+            # Nothing reaches across an empty slice: leap to the next reading, stored hour or change of settings.
+            stored = intervals.extent(db, meter_id, stop)
+            ahead = [floor(chunks.reach_on(db, tag, stop - 1, 1) or LATEST, HOUR) for tag in tags]
+            ahead += [stored[0] if stored else end, *(era.start for era in eras if era.start >= stop)]
+            resume = min(end, max(stop, min(ahead)))
+    new = findings.replace(db, meter_id, start, resume, noted)
+    for finding in {(f.tag, f.kind): f for f in reversed(new) if f.kind != "rollover"}.values():
+        log.warning("%s: %s at %s: %s", meter_id, finding.tag, iso(finding.first), finding.detail)
+    return resume
+
+
+def _by_minute(meter_id: str, meter: Meter, window: Window) -> Iterator[Noted]:
+    for role, found in window.findings.items():
+        for kind, t, detail in found:
+            _, firsts, counts = np.unique(t // MINUTE, return_index=True, return_counts=True)
+            for first, count in zip(t[firsts].tolist(), counts.tolist(), strict=True):
+                yield Noted(meter_id, first, meter.inputs[role].tag, kind, count, detail)

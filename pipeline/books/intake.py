@@ -1,0 +1,77 @@
+"""Puts checked frames on disk, and words their acknowledgements."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipeline.books import analyses
+from pipeline.books.books import Books
+from pipeline.ingest.frames import Arrival, check
+from pipeline.ledger import inbox, receipts, rejects
+from schemas.errors import InputError
+from schemas.frames import Ack
+
+log = logging.getLogger(__name__)
+
+
+def store(books: Books, arrivals: Sequence[Arrival]) -> list[tuple[str, Ack]]:
+    """Commit the frames as one group. Gives the acknowledgement that each agent may then be sent."""
+    keys = [(f"agent:{arrival.agent}", *series) for arrival in arrivals for series in arrival.series]
+    counts = [count for arrival in arrivals for count in arrival.counts]
+    t, v = np.concatenate([a.t for a in arrivals]), np.concatenate([a.v for a in arrivals])
+    spools: dict[tuple[str, str], list[int]] = {}
+    with books.db.writing():
+        inbox.add(books.db, inbox.Delivery(keys, counts, t, v))
+        for arrival in arrivals:
+            _store_analyses(books, arrival)
+            if arrival.problems:
+                _keep_aside(books, arrival)
+            if arrival.id:
+                spools.setdefault((arrival.agent, arrival.id.epoch), []).append(arrival.id.seq)
+        return [
+            (agent, Ack(epoch=epoch, stored=receipts.add(books.db, agent, epoch, seqs)))
+            for (agent, epoch), seqs in spools.items()
+        ]
+
+
+def retry(books: Books) -> int:
+    """Offer the frames that were kept aside again, as after mending the plant file. Gives how many now pass."""
+    passed = 0
+    for reject in rejects.listing(books.db):
+        kind, _, agent = reject.source.partition(":")
+        if kind == "agent" and (payload := rejects.payload(books.db, reject.id)) is not None:
+            # Judged at the time that it came: a stamp that was in the future then does not become right later.
+            arrival = check(agent, payload, reject.received, books.history.owners)
+            with books.db.writing():
+                store(books, [arrival])
+                if not arrival.problems:
+                    rejects.remove(books.db, reject.id)
+                    passed += 1
+    return passed
+
+
+def _store_analyses(books: Books, arrival: Arrival) -> None:
+    for result in arrival.analyses:
+        try:
+            if (owner := books.meter(result.meter).agent) not in (None, arrival.agent):
+                raise InputError(f"only the agent {owner!r} may send it")
+            analyses.add(
+                books,
+                result.meter,
+                result.start,
+                result.end,
+                result.analysis,
+                author=arrival.agent,
+                online=True,
+            )
+        except InputError as error:
+            arrival.problems.append(str(error.at(f"analysis for {result.meter}")))
+
+
+def _keep_aside(books: Books, arrival: Arrival) -> None:
+    frame = f"frame {arrival.id.seq}" if arrival.id else "a frame"
+    more = f"; and {len(arrival.problems) - 3} more" if len(arrival.problems) > 3 else ""
+    reason = f"{frame}: {'; '.join(arrival.problems[:3])}{more}"
+    if rejects.add(books.db, f"agent:{arrival.agent}", reason, arrival.payload):
+        log.warning("kept aside from %r, %s (see `nglflow rejects`)", arrival.agent, reason)

@@ -1,0 +1,63 @@
+"""What a running service knows beyond the ledger. Its threads write here, and the web and metrics read."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import NamedTuple
+
+from pipeline.ingest.frames import Arrival
+
+STALL_SECONDS = 30
+
+
+class Reading(NamedTuple):
+    t: int
+    v: float  # NaN if it failed
+    unit: str  # "" if it brought none
+
+
+@dataclass
+class Agent:
+    heard: int = 0  # when its last frame came, by our clock
+    newest: int = 0  # the latest stamp among its readings
+    frames: int = 0
+    readings: int = 0
+    rejected: int = 0
+    status: bytes = b""  # its last status message
+
+
+@dataclass
+class Live:
+    """Readers copy a dictionary before they loop over it."""
+
+    subscribed: bool = False
+    last_turn: float = 0.0  # of the consumer's loop, by the monotonic clock
+    faults: dict[str, str] = field(default_factory=dict)  # by part: broker, ledger, influxdb
+    agents: dict[str, Agent] = field(default_factory=dict)
+    latest: dict[str, Reading] = field(default_factory=dict)  # by tag's key
+
+    @property
+    def consuming(self) -> bool:
+        turning = time.monotonic() - self.last_turn < STALL_SECONDS
+        return self.subscribed and turning and "ledger" not in self.faults
+
+    def agent(self, name: str) -> Agent:
+        return self.agents.get(name) or self.agents.setdefault(name, Agent())
+
+    def note(self, arrivals: Sequence[Arrival], now: int) -> None:
+        """Take account of frames that are on disk."""
+        for arrival in arrivals:
+            agent = self.agent(arrival.agent)
+            agent.heard = now
+            agent.frames += 1
+            agent.readings += len(arrival.t)
+            agent.rejected += bool(arrival.problems)
+            for (tag, unit), count, end in zip(
+                arrival.series, arrival.counts, accumulate(arrival.counts), strict=True
+            ):
+                if count:
+                    t, known = arrival.t.item(end - 1), self.latest.get(tag)
+                    if known is None or t >= known.t:
+                        self.latest[tag] = Reading(t, arrival.v.item(end - 1), unit)
+                        agent.newest = max(agent.newest, t)

@@ -1,0 +1,54 @@
+"""Reads a plant file, with the tables that it names."""
+
+import re
+from pathlib import Path
+
+from pipeline.calc.components import GPA_2145
+from pipeline.metering.constants import component_table
+from schemas import toml_file
+from schemas.errors import InputError
+from schemas.plant import PlantFile
+from schemas.settings import Constant
+from schemas.units import Dimension
+
+
+def read_plant_file(path: Path) -> PlantFile:
+    file = toml_file.load(path, PlantFile, if_missing="Write one with `nglflow init`, or name yours with -c.")
+    if file.analysis.constants_file:
+        if not file.analysis.edition:
+            raise InputError(
+                "constants_file needs an edition",
+                place=f"{path}, analysis",
+                remedy='Add edition = "its name".',
+            )
+        constants = {**read_constants(file.analysis.constants_file), **file.analysis.constants}
+        file = file.model_copy(update={"analysis": file.analysis.model_copy(update={"constants": constants})})
+    try:
+        component_table(file.analysis)
+    except InputError as error:
+        raise error.at(f"{path}, analysis.splits") from None
+    return file
+
+
+def read_constants(path: Path) -> dict[str, Constant]:
+    """A table of component, molar mass and density, which is taken to be at the plant's base temperature."""
+    from pipeline.ingest.tables import Column, read_table
+
+    columns = [
+        Column("component"),
+        Column("molar mass", "molecular weight", "MW"),
+        Column("density", "liquid density"),
+    ]
+    constants = {}
+    for row in read_table(path, columns):
+        try:
+            name = GPA_2145.name_of(row.text("component"))
+        except InputError:
+            name = row.text("component")  # a component of the contract's own
+        if not re.fullmatch(r"[\w+,=()' -]{1,60}", name) or name in constants:
+            raise row.error(f"{name!r} is listed twice, or is not a name", "component")
+        molar_mass, density = row.number("molar mass"), row.quantity("density", Dimension.DENSITY)
+        if min(molar_mass, density) <= 0:
+            raise row.error("molar mass and density must be above zero")
+        constants[name] = Constant(molar_mass=molar_mass, density_60f=density, density_15c=density)
+    return constants

@@ -1,0 +1,140 @@
+"""Readings, filed by tag and UTC hour.
+
+Live readings are filed as many small loose chunks. Once their hour is over these are merged and sealed:
+chained by hash, and never changed again. A reading that comes later still gets a chunk of its own.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.ledger import codec
+from pipeline.ledger.database import Database
+from pipeline.metering.readings import Floats, Readings, Times
+from schemas.times import HOUR, ceil
+
+
+class Chunk(NamedTuple):
+    tag: str  # its key
+    unit: str
+    first: int
+    last: int
+    usable: bool
+    data: bytes
+
+
+def cut(tag: str, unit: str, t: Times, v: Floats) -> Iterator[Chunk]:
+    """Readings in any order, as chunks."""
+    if not len(t):
+        return
+    if (t[1:] < t[:-1]).any():
+        order = np.argsort(t, kind="stable")
+        t, v = t[order], v[order]
+    breaks = [] if t[0] // HOUR == t[-1] // HOUR else (np.flatnonzero(np.diff(t // HOUR)) + 1).tolist()
+    for a, b in pairwise([0, *breaks, len(t)]):
+        usable = bool(np.isfinite(v[a:b]).any())
+        yield Chunk(tag, unit, int(t[a]), int(t[b - 1]), usable, codec.encode(t[a:b], v[a:b]))
+
+
+def link(previous: bytes, source: str, chunk: Chunk) -> bytes:
+    label = json.dumps([source, chunk.tag, chunk.unit, chunk.first, chunk.last]).encode()
+    return hashlib.sha256(previous + label + hashlib.sha256(chunk.data).digest()).digest()
+
+
+_INSERT = "INSERT INTO chunks (source, digest, tag, unit, first, last, usable, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+
+
+def add_loose(db: Database, source: str, chunks: Iterable[Chunk]) -> None:
+    db.execute_many(_INSERT, ((source, None, *chunk) for chunk in chunks))
+
+
+def add_sealed(db: Database, source: str, chunks: Iterable[Chunk]) -> None:
+    digest = bytes.fromhex(db.get("chunks.head") or "")
+    for chunk in chunks:
+        digest = link(digest, source, chunk)
+        db.execute(_INSERT, source, digest, *chunk)
+    db.put("chunks.head", digest.hex())
+
+
+def seal_one(db: Database, before: int) -> bool:
+    """Merge and seal one tag's loose chunks of an hour that ended by `before`. False if there were none."""
+    group = db.execute(
+        "SELECT last / 3600000, tag, unit, source FROM chunks "
+        "WHERE digest IS NULL AND last / 3600000 < ? ORDER BY 1 LIMIT 1",
+        before // HOUR,
+    ).fetchone()
+    if group is None:
+        return False
+    members = (
+        "FROM chunks WHERE digest IS NULL AND last / 3600000 = ? AND tag = ? AND unit = ? AND source = ?"
+    )
+    _, tag, unit, source = group
+    t, v = _decoded(db.execute(f"SELECT data, first {members}", *group))
+    order = np.lexsort((v, t))
+    t, v = t[order], v[order]
+    repeat = np.concatenate(([False], (t[1:] == t[:-1]) & (v.view(np.int64)[1:] == v.view(np.int64)[:-1])))
+    db.execute(f"DELETE {members}", *group)
+    add_sealed(db, source, cut(tag, unit, t[~repeat], v[~repeat]))
+    return True
+
+
+def load(db: Database, tag: str, first: int, last: int) -> list[Readings]:
+    """Every reading of the tag from `first` to `last` inclusive, repeats and all."""
+    by_unit: dict[str, list[tuple[bytes, int]]] = {}
+    for unit, data, start in db.execute(
+        "SELECT unit, data, first FROM chunks "
+        "WHERE usable AND tag = ? AND last >= ? AND last < ? AND first <= ? ORDER BY last",
+        tag,
+        first,
+        ceil(last + 1, HOUR),
+        last,
+    ):
+        by_unit.setdefault(unit, []).append((data, start))
+    found = []
+    for unit, rows in by_unit.items():
+        t, v = _decoded(rows)
+        inside = (t >= first) & (t <= last)
+        found.append(Readings(unit, t[inside], v[inside]))
+    return found
+
+
+def reach_back(db: Database, tag: str, instant: int, chunks: int) -> int | None:
+    """A time before `instant` that takes in up to so many more chunks. None if there is no earlier reading."""
+    earliest: int | None = db.one(
+        "SELECT min(first) FROM (SELECT first FROM chunks "
+        "WHERE usable AND tag = ? AND last < ? AND first < ? ORDER BY last DESC LIMIT ?)",
+        tag,
+        ceil(instant, HOUR),
+        instant,
+        chunks,
+    )
+    return earliest
+
+
+def reach_on(db: Database, tag: str, instant: int, chunks: int) -> int | None:
+    """The same, forward in time."""
+    latest: int | None = db.one(
+        "SELECT max(last) FROM (SELECT last FROM chunks WHERE usable AND tag = ? AND last > ? ORDER BY last LIMIT ?)",
+        tag,
+        instant,
+        chunks,
+    )
+    return latest
+
+
+def latest(db: Database, tag: str) -> int | None:
+    last: int | None = db.one("SELECT max(last) FROM chunks WHERE usable AND tag = ?", tag)
+    return last
+
+
+def withdraw(db: Database, source: str) -> None:
+    db.execute("UPDATE chunks SET usable = 0 WHERE source = ?", source)
+
+
+def _decoded(rows: Iterable[tuple[bytes, int]]) -> tuple[Times, Floats]:
+    t, v = zip(*(codec.decode(data, first) for data, first in rows), strict=True)
+    return np.concatenate(t), np.concatenate(v)

@@ -1,0 +1,71 @@
+"""Which minutes changed, for each reader that follows the intervals.
+
+It holds ranges and not copies. So it is never larger than the intervals themselves, nothing need ever be
+dropped from it, and a reader always gets the present values.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pipeline.ledger.database import Database
+from schemas.times import EARLIEST, HOUR, LATEST, MINUTE
+
+
+class Pending(NamedTuple):
+    id: int
+    meter: str
+    start: int
+    end: int  # in the same hour
+
+
+_READERS = "SELECT substr(key, 8) AS name FROM meta WHERE key > 'reader.' AND key < 'reader/'"
+
+
+def subscribe(db: Database, reader: str, identity: str = "") -> None:
+    """Have changes queued for a reader. A new reader, or one with a new `identity`, is owed everything."""
+    if db.get(f"reader.{reader}") != identity:
+        with db.writing():
+            db.put(f"reader.{reader}", identity)
+            db.execute(
+                "REPLACE INTO outbox SELECT NULL, ?, meter, hour, hour, hour + ? FROM intervals ORDER BY hour",
+                reader,
+                HOUR,
+            )
+
+
+def add(db: Database, meter: str, hour: int, start: int, end: int) -> None:
+    """Queue minutes within one hour."""
+    db.execute(
+        "REPLACE INTO outbox SELECT NULL, name, ?1, ?2, min(?3, coalesce(start, ?3)), max(?4, coalesce(end, ?4)) "
+        f"FROM ({_READERS}) LEFT JOIN outbox ON reader = name AND meter = ?1 AND hour = ?2",
+        meter,
+        hour,
+        start,
+        end,
+    )
+
+
+def add_stored(db: Database, meter: str, start: int = EARLIEST, end: int = LATEST) -> None:
+    """Queue whatever is stored in the range."""
+    stored = db.execute(
+        "SELECT hour FROM intervals WHERE meter = ? AND hour > ? AND hour < ?", meter, start - HOUR, end
+    )
+    for (hour,) in stored.fetchall():
+        add(db, meter, hour, max(hour, start), min(hour + HOUR, end))
+
+
+def oldest(db: Database, reader: str, most: int) -> list[Pending]:
+    rows = db.execute(
+        "SELECT id, meter, start, end FROM outbox WHERE reader = ? ORDER BY id LIMIT ?", reader, most
+    )
+    return [Pending(*row) for row in rows]
+
+
+def confirm(db: Database, taken: Iterable[Pending]) -> None:
+    """Remove what a reader has dealt with, unless it changed again meanwhile."""
+    db.execute_many("DELETE FROM outbox WHERE id = ?", ((pending.id,) for pending in taken))
+
+
+def depth(db: Database, reader: str) -> int:
+    """How many minutes, over all meters, the reader has yet to take."""
+    return (db.one("SELECT sum(end - start) FROM outbox WHERE reader = ?", reader) or 0) // MINUTE

@@ -1,0 +1,27 @@
+"""Which frames of each spool are on disk.
+
+Receipts only word the acknowledgement. Repeats are recognised by their readings, and not by their numbers,
+which a spool restored from a card image would use again.
+"""
+
+import json
+from collections.abc import Collection
+
+from pipeline.ledger.database import Database
+
+_MOST_RANGES = 100  # a frame in a range that was forgotten is sent again, and acknowledged then
+
+
+def add(db: Database, agent: str, epoch: str, seqs: Collection[int]) -> list[tuple[int, int]]:
+    """Note the frames. Gives the inclusive ranges to acknowledge, which hold them all."""
+    known = json.loads(
+        db.one("SELECT ranges FROM receipts WHERE agent = ? AND epoch = ?", agent, epoch) or "[]"
+    )
+    ranges: list[tuple[int, int]] = []
+    for first, last in sorted([*known, *([seq, seq] for seq in seqs)]):
+        if ranges and first <= ranges[-1][1] + 1:
+            earlier = ranges.pop()
+            first, last = earlier[0], max(earlier[1], last)
+        ranges.append((first, last))
+    db.execute("REPLACE INTO receipts VALUES (?, ?, ?)", agent, epoch, json.dumps(ranges[-_MOST_RANGES:]))
+    return ranges
