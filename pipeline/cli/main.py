@@ -4,7 +4,19 @@ import sys
 
 import typer
 
-from pipeline.cli import calc
+from pipeline.cli import (
+    apply,
+    calc,
+    check,
+    findings,
+    importing,
+    init,
+    rebuild,
+    rejects,
+    run,
+    totals,
+    withdraw,
+)
 from pipeline.cli.output import remark
 from schemas.errors import InputError
 
@@ -15,6 +27,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+for command in (
+    init.init,
+    check.check,
+    apply.apply,
+    run.run,
+    totals.totals,
+    findings.findings,
+    rejects.rejects,
+    withdraw.withdraw,
+    rebuild.rebuild,
+):
+    app.command()(command)
+app.add_typer(importing.app, name="import")
 app.add_typer(calc.app, name="calc")
 
 
@@ -23,4 +48,7 @@ def main() -> None:
         app()
     except InputError as error:
         remark(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        remark(f"error: {InputError(error.strerror or str(error), place=error.filename or '')}")
         sys.exit(1)

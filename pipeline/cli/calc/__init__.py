@@ -2,8 +2,9 @@
 
 import typer
 
-from pipeline.cli.calc import lab, measurement
+from pipeline.cli.calc import lab, measurement, volumes
 
 app = typer.Typer(help="Calculators that need no plant file.", no_args_is_help=True)
+app.command()(volumes.volumes)
 app.add_typer(measurement.app)
 app.add_typer(lab.app)

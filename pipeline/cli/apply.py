@@ -1,0 +1,47 @@
+from typing import Annotated
+
+import typer
+
+from pipeline.cli import plant_options as plant
+from pipeline.cli.output import printable
+from pipeline.cli.plant_options import PLANT_FILE, Config, Name, Reason
+from schemas.errors import InputError
+
+
+def apply(
+    config: Config = PLANT_FILE,
+    start: Annotated[
+        str,
+        typer.Option(
+            "--from", metavar="TIME", help="Backdate the change, or the last one loaded, to this time."
+        ),
+    ] = "",
+    reason: Reason = "",
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY", help="Backdate just this, such as meters.y-grade.meter_factor. Repeatable."
+        ),
+    ] = None,
+    name: Name = "",
+) -> None:
+    """Load the plant file's changes into the ledger. A running service follows at once."""
+    from pipeline.books import settings
+    from pipeline.metering.history import Edit
+
+    if setting and not start:
+        raise InputError("--setting chooses what to backdate", remedy="Add --from TIME.")
+    with plant.open_books(config, load=False) as books:
+        author = plant.author(name)
+        edit: Edit | None
+        if start and (books.history.edits or settings.unrecorded(books) or setting):
+            edit = settings.backdate(
+                books, plant.instant(books, start, "--from"), author, reason, setting or ()
+            )
+        else:
+            edit = settings.load(books, author, reason)
+        if edit:
+            print(printable(plant.describe_edit(books, edit, advise=not start)))
+        else:
+            print(f"The ledger has the settings of {config}.")
+        plant.publish(books)

@@ -1,0 +1,36 @@
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.output import Format, FormatOption, emit
+from pipeline.cli.plant_options import PLANT_FILE, Config, From, To, instant, open_books
+from schemas import times
+
+
+def findings(
+    start: From = "1990-01-02",
+    end: To = "tomorrow",
+    meter: Annotated[str, typer.Option(metavar="ID", help="Only this meter.")] = "",
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Readings that did not count as they stand: conflicts, wrong units, glitches, resets and rollovers."""
+    from pipeline.books import derive
+    from pipeline.ledger.findings import between
+
+    with open_books(config) as books:
+        if meter:
+            books.meter(meter)
+        derive.settle(books, meter or None)
+        first, last = instant(books, start, "--from"), instant(books, end, "--to")
+        noted = [
+            n
+            for name in ([meter] if meter else books.history.meters)
+            for n in between(books.db, name, first, last)
+        ]
+        zone = books.plant.zone
+    rows = [
+        n._asdict() | {"first": times.local(n.first, zone) if form is Format.TABLE else times.iso(n.first)}
+        for n in noted
+    ]
+    emit(form, rows, rows)

@@ -1,0 +1,9 @@
+"""`nglflow import`: records from files."""
+
+import typer
+
+from pipeline.cli.importing import analysis, readings
+
+app = typer.Typer(help="Bring in records from files.", no_args_is_help=True)
+app.command()(readings.readings)
+app.command()(analysis.analysis)

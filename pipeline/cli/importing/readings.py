@@ -1,0 +1,124 @@
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.cli.file_options import HISTORY, ReadOptions, reads_files
+from pipeline.cli.output import Format, FormatOption, emit, printable, remark
+from pipeline.cli.plant_options import PLANT_FILE, Config, DryRun, Name, Reason, author, open_books, publish
+from schemas import times
+from schemas.errors import InputError
+
+if TYPE_CHECKING:
+    from pipeline.books.books import Books
+    from pipeline.books.imports import Staging
+
+Stretches = list[tuple[str, int, int]]
+
+
+@reads_files(HISTORY)
+def readings(
+    files: Annotated[
+        list[Path], typer.Argument(help="Long (time, tag, value) or wide (time, TAG, TAG…) tables.")
+    ],
+    options: ReadOptions,
+    dry_run: DryRun = False,
+    reason: Reason = "",
+    name: Name = "",
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Import history. It is all or nothing, and safe to repeat."""
+    from pipeline.books.imports import Staging
+
+    with open_books(config) as books, Staging(books) as staged:
+        unused = [
+            column for path in files for column in _stage(path, staged, options.in_zone(books.plant.zone))
+        ]
+        if not staged.readings:
+            raise InputError(
+                "there are no readings of the plant file's tags", place=", ".join(map(str, files))
+            )
+        stretches, record = staged.stretches, staged.earlier_import()
+        if record:
+            outcome = f"They were imported before, as record {record.id}; nothing changed."
+        elif dry_run:
+            outcome = "Nothing was stored, as this is a dry run."
+        else:
+            record = staged.store([path.name for path in files], author(name), reason)
+            outcome = f"Stored as record {record.id}."
+            publish(books)
+        for warning in _warnings(books, stretches):
+            remark(warning)
+        first = min((first for _, first, _ in stretches), default=None)
+        last = max((last for _, _, last in stretches), default=None)
+        zone = books.plant.zone
+
+    if form is Format.TABLE:
+        period = f" from {times.local(first, zone)} to {times.local(last, zone)}" if first and last else ""
+        failed = f", {staged.failed:,} of them failed" if staged.failed else ""
+        print(printable(f"Read {staged.readings:,} readings{period}{failed}. {outcome}"))
+    else:
+        row = {"record": record and record.id, "readings": staged.readings, "failed": staged.failed}
+        span = {"first": first and times.iso(first), "last": last and times.iso(last)}
+        emit(form, row | span | {"unused": unused}, [row | span])
+
+
+def _stage(path: Path, staged: "Staging", options: ReadOptions) -> list[str]:
+    """Gives the file's unused columns."""
+    from pipeline.ingest.readings_file import ReadingsFile
+
+    eras = staged.books.history.readers.values()
+    file = ReadingsFile(path, [readers[-1][2].meter.inputs[readers[-1][1]].tag for readers in eras], options)
+    with _progress(path.name) as progress:
+        for batch in file.batches(progress):
+            try:
+                staged.add(*batch)
+            except InputError as error:
+                raise error.at(path) from None
+    for note in file.notes:
+        remark(f"{path}: {note}")
+    unused = list(file.unused)
+    if unused:
+        more = f" and {len(unused) - 20} more" if len(unused) > 20 else ""
+        remark(f"{path}: not imported, as no meter uses them: {', '.join(unused[:20])}{more}.")
+    return unused
+
+
+@contextmanager
+def _progress(label: str) -> Iterator[Callable[[float], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(escape(printable(label)), total=1)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _warnings(books: "Books", stretches: Stretches) -> list[str]:
+    """What would make the totals less than the user expects."""
+    from pipeline.ledger.findings import between
+
+    warnings = {}
+    for tag, first, last in stretches:
+        for meter_id, role, era in books.history.readers[tag]:
+            since = min(e.start for m, _, e in books.history.readers[tag] if m == meter_id)
+            if first < since:
+                warnings[meter_id, "late"] = (
+                    f"{meter_id} reads {era.meter.inputs[role].tag} only from {times.local(since, books.plant.zone)}. "
+                    f"To count what is earlier: nglflow apply --setting meters.{meter_id} --from TIME --reason TEXT"
+                )
+            noted = between(books.db, meter_id, times.floor(first, times.MINUTE), last + 1)
+            if any(finding.kind == "conflict" for finding in noted):
+                warnings[meter_id, "conflict"] = (
+                    f"{meter_id} has conflicting readings: two different values for one tag and instant. Neither is "
+                    "counted. List them with `nglflow findings`, and take out a wrong import with `nglflow withdraw`."
+                )
+    return list(warnings.values())

@@ -1,0 +1,90 @@
+"""What the commands that work on a plant have in common."""
+
+import getpass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.cli.output import remark
+from schemas import times
+from schemas.errors import InputError
+
+if TYPE_CHECKING:
+    from pipeline.books.books import Books
+    from pipeline.metering.history import Edit
+
+PLANT_FILE = Path("plant.toml")
+_TIME = (
+    "2026-01-31T09:00 in plant time or with an offset; a date or month, from its contract hour; now, today"
+)
+
+Config = Annotated[Path, typer.Option("-c", "--config", metavar="FILE", help="The plant file.")]
+MeterId = Annotated[str, typer.Option("--meter", metavar="ID", help="The meter.")]
+From = Annotated[str, typer.Option("--from", metavar="TIME", help=f"The start: {_TIME}.")]
+To = Annotated[str, typer.Option("--to", metavar="TIME", help="The end, which is not included.")]
+Name = Annotated[str, typer.Option("--name", metavar="NAME", help="Who does this. [default: your login]")]
+Reason = Annotated[str, typer.Option("--reason", metavar="TEXT", help="Why, for the audit trail.")]
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check and report, but store nothing.")]
+
+
+def author(name: str = "") -> str:
+    try:
+        return name.strip() or getpass.getuser()
+    except (KeyError, OSError):
+        return "unknown"
+
+
+@contextmanager
+def open_books(config: Path, *, load: bool = True) -> Iterator["Books"]:
+    """The plant's books. An edit to the plant file is recorded first, unless `load` is false."""
+    from pipeline.books import settings
+    from pipeline.books.books import Books
+    from pipeline.books.plant_file import read_plant_file
+    from pipeline.ledger.database import StorageError
+
+    with Books(read_plant_file(config)) as books:
+        try:
+            if (load or settings.is_new(books)) and (edit := settings.load(books, author())):
+                remark(describe_edit(books, edit, advise=True))
+            yield books
+        except StorageError as error:
+            raise InputError(
+                str(error), place=books.db.path, remedy="Check its disk, then try again."
+            ) from None
+
+
+def describe_edit(books: "Books", edit: "Edit", *, advise: bool) -> str:
+    from pipeline.books.settings import describe
+
+    lines = [f"These settings changed, and hold from {times.local(edit.start, books.plant.zone)}:"]
+    lines += [f"  {describe(change)}" for change in edit.changes]
+    if advise:
+        lines.append("Earlier totals stay as they were. To backdate: nglflow apply --from TIME --reason TEXT")
+    return "\n".join(lines)
+
+
+def instant(books: "Books", text: str, flag: str) -> int:
+    from pipeline.metering.periods import parse_time
+
+    try:
+        return parse_time(text, books.plant, times.now())
+    except InputError as error:
+        raise error.at(flag) from None
+
+
+def publish(books: "Books") -> None:
+    """After a change: derive what follows and, unless a service will, send it to InfluxDB."""
+    from pipeline.books import derive
+
+    derive.settle(books)
+    if books.file.influxdb:
+        from pipeline.sinks.influx import InfluxSink
+        from pipeline.sinks.influx_writer import NotWritten
+
+        try:
+            InfluxSink(books.file.influxdb).drain(books)
+        except (NotWritten, InputError) as error:
+            remark(f"Stored, but not yet in InfluxDB: {error}. `nglflow run` will send it.")

@@ -1,0 +1,55 @@
+import logging
+import signal
+import threading
+
+import typer
+
+from pipeline.cli.output import printable
+from pipeline.cli.plant_options import PLANT_FILE, Config, open_books
+
+log = logging.getLogger(__name__)
+
+
+def run(config: Config = PLANT_FILE) -> None:
+    """Run the service: take frames from the agents, and serve and send the results."""
+    stop = stop_on_signal()
+    log_to_stderr()
+    from pipeline.service.service import PartFailed, Service
+
+    with open_books(config) as books:
+        file = books.file
+    with Service(file) as service:
+        log.info(
+            "plant %s: http://%s, broker %s",
+            file.plant.id,
+            file.http.listen,
+            file.mqtt.url or file.mqtt.listen,
+        )
+        try:
+            while not stop.wait(0.5):
+                service.supervise()
+        except PartFailed as error:
+            log.error("%s", error)
+            raise typer.Exit(1) from None
+
+
+def stop_on_signal() -> threading.Event:
+    """An event that Ctrl-C or SIGTERM sets."""
+    stop = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # From a thread, because the handler may interrupt the event's own lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
+    return stop
+
+
+def log_to_stderr(level: int = logging.INFO) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Plain("%(asctime)s %(levelname)s %(message)s"))
+    logging.basicConfig(level=level, handlers=[handler], force=True)
+
+
+class _Plain(logging.Formatter):
+    """Keeps text from frames to one line, and away from the terminal's controls."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record)).replace("\n", " ")

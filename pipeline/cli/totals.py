@@ -1,0 +1,80 @@
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pipeline.cli.output import Format, FormatOption, emit, print_table
+from pipeline.cli.plant_options import PLANT_FILE, Config, From, MeterId, To, instant, open_books
+from schemas import times
+from schemas.periods import Period
+
+if TYPE_CHECKING:
+    from pipeline.metering.totals import Total
+    from schemas.settings import Plant
+
+
+def totals(
+    meter: MeterId,
+    start: From,
+    end: To,
+    by: Annotated[
+        Period | None, typer.Option(case_sensitive=False, help="One row for each of these.")
+    ] = None,
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """A meter's mass and component volumes."""
+    from pipeline.books.totals import totals as read_totals
+    from pipeline.metering.periods import edges
+
+    with open_books(config) as books:
+        plant = books.plant
+        found = read_totals(
+            books, meter, edges(instant(books, start, "--from"), instant(books, end, "--to"), by, plant)
+        )
+    rows = [total.as_row() for total in found]
+    if form is Format.TABLE:
+        _show(found, rows, plant)
+    else:
+        emit(form, rows, [_flat(row) for row in rows] if form is Format.CSV else [])
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    flat = {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+    flat |= {f"{measure}_unit": unit for measure, unit in row["units"].items()}
+    flat |= {f"{name} ({q['unit']})": q["value"] for name, q in (row["averages"] | row["other"]).items()}
+    return flat | {
+        f"{name} {key}": x for name, share in row["components"].items() for key, x in share.items()
+    }
+
+
+def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> None:
+    mass, volume = (f"{measure} ({unit})" for measure, unit in rows[0]["units"].items())
+    base = "60 °F" if plant.units == "us" else "15 °C"
+    extras = [key for key in ("reverse_mass", "estimated_mass", "conflicts") if any(row[key] for row in rows)]
+    lines = [
+        {"start": times.local(total.start, plant.zone), mass: row["mass"], volume: row["volume"]}
+        | {key.replace("_", " "): row[key] for key in extras}
+        | {"coverage": percent(row["coverage"]), "status": row["status"]}
+        for total, row in zip(found, rows, strict=True)
+    ]
+    print_table(lines, f"{found[0].meter}, to {times.local(found[-1].end, plant.zone)}")
+    shares: dict[str, dict[str, Any]] = {}
+    for name, share in (pair for row in rows for pair in row["components"].items()):
+        line = shares.setdefault(name, {"component": name, mass: 0.0, volume: 0.0})
+        line[mass] += share["mass"]
+        line[volume] += share["volume"]
+    if shares:
+        editions = ", ".join(sorted({edition for row in rows for edition in row["constants"]}))
+        print_table(list(shares.values()), f"\nComponent volumes at {base} (GPA 8173, {editions})")
+    else:
+        print("\nThere is no analysis, so there are no volumes. Add one with `nglflow import analysis`.")
+    if len(rows) == 1 and (figures := rows[0]["averages"] | rows[0]["other"]):
+        print()
+        print_table([{f"{name.replace('_', ' ')} ({q['unit']})": q["value"] for name, q in figures.items()}])
+    if "conflicts" in extras:
+        print("\nSome instants have two different values, and neither is counted. See `nglflow findings`.")
+
+
+def percent(fraction: float) -> str:
+    """Rounded down, so that only a whole period shows as 100 %."""
+    return f"{int(fraction * 10_000 + 1e-6) / 100:.2f} %"

@@ -1,0 +1,1 @@
+"""The running service: broker, consumer, upkeep, sinks and web server, in one process."""

@@ -1,0 +1,119 @@
+"""The pipeline's connection to an MQTT broker.
+
+It has no thread and no queue of its own. Its caller reads when it can take more, and TCP holds back the rest.
+"""
+
+import logging
+import secrets
+import socket
+import time
+from typing import Any, NamedTuple
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from pipeline.books.live import Live
+from schemas.mqtt import Credentials, Endpoint, topic
+
+log = logging.getLogger(__name__)
+
+_RECONNECT = 0.5  # s
+# A group of frames is complete when none has come for _LULL, or at one of the limits.
+_LULL, _MOST_SECONDS, _MOST_BYTES = 0.002, 0.1, 4 * 2**20
+
+
+class Message(NamedTuple):
+    agent: str
+    leaf: str  # the topic's last part
+    payload: bytes
+
+
+class Link:
+    def __init__(self, plant: str, endpoint: Endpoint, credentials: Credentials, live: Live) -> None:
+        self._plant, self._endpoint, self._live = plant, endpoint, live
+        self._received: list[Message] = []
+        self._lost, self._next_attempt = True, 0.0
+        # A clean session: what was not acknowledged comes again from the agents, and not from the broker.
+        client = self._client = Client(CallbackAPIVersion.VERSION2, f"nglflow-{secrets.token_hex(6)}")
+        client.max_inflight_messages_set(1000)
+        client.max_queued_messages_set(10_000)
+        if credentials.username:
+            client.username_pw_set(credentials.username, credentials.password())
+        if endpoint.tls:
+            client.tls_set_context(credentials.tls_context())
+        client.on_connect, client.on_subscribe = self._connected, self._subscribed
+        client.on_message = self._message
+        client.on_socket_open = _no_delay
+
+    def receive(self, timeout: float) -> list[Message]:
+        """Wait up to `timeout` for a message, and take those that follow close behind it."""
+        if self._lost and not self._connect():
+            time.sleep(timeout)
+            return []
+        self._received, size = [], 0
+        deadline = time.monotonic() + _MOST_SECONDS
+        while size < _MOST_BYTES and (now := time.monotonic()) < deadline:
+            count, wait = len(self._received), _LULL if self._received else max(timeout, _LULL)
+            if not self._read(wait):
+                break
+            size += sum(len(message.payload) for message in self._received[count:])
+            if len(self._received) == count and time.monotonic() - now >= wait:
+                break
+        return self._received
+
+    def publish(self, name: str, payload: str | bytes, *, retain: bool = False) -> None:
+        self._client.publish(name, payload, qos=1, retain=retain)
+
+    def close(self) -> None:
+        self._live.subscribed = False
+        self._client.disconnect()
+
+    def _read(self, wait: float) -> bool:
+        if self._client.loop(wait) == MQTTErrorCode.MQTT_ERR_SUCCESS:
+            return True
+        if "broker" not in self._live.faults:
+            self._fault("the connection to the broker was lost")
+        self._lost = True
+        return False
+
+    def _connect(self) -> bool:
+        if time.monotonic() < self._next_attempt:
+            return False
+        self._next_attempt = time.monotonic() + _RECONNECT
+        try:
+            self._client.connect(self._endpoint.host, self._endpoint.port, keepalive=15)
+        except OSError as error:
+            self._fault(
+                f"the broker at {self._endpoint.host}:{self._endpoint.port} cannot be reached: {error}"
+            )
+            return False
+        self._lost = False
+        return True
+
+    def _connected(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:
+        if reason.is_failure:
+            self._fault(f"the broker refused the connection: {reason}; check the credentials in [mqtt]")
+        else:
+            client.subscribe([(topic(self._plant, "+", "frames"), 1), (topic(self._plant, "+", "status"), 1)])
+
+    def _subscribed(self, _: Client, __: Any, ___: int, reasons: list[ReasonCode], ____: Any) -> None:
+        if reasons[0].is_failure:
+            self._fault("the broker refused the subscription to frames; check its access rules")
+        else:
+            self._live.subscribed = True
+            self._live.faults.pop("broker", None)
+            log.info("consuming %s", topic(self._plant, "+", "frames"))
+
+    def _message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        *_prefix, agent, leaf = message.topic.split("/")
+        self._received.append(Message(agent, leaf, bytes(message.payload)))
+
+    def _fault(self, message: str) -> None:
+        if self._live.faults.get("broker") != message:
+            log.warning("%s", message)
+        self._live.subscribed, self._live.faults["broker"] = False, message
+
+
+def _no_delay(_: Client, __: Any, sock: Any) -> None:
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

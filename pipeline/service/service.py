@@ -1,0 +1,97 @@
+"""Starts the parts of the service, watches them, and stops them in order."""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from typing import Self
+
+import uvicorn
+
+from pipeline.books.books import Books
+from pipeline.books.live import Live
+from pipeline.ledger.locks import exclusive
+from pipeline.service.broker import EmbeddedBroker, claim
+from pipeline.service.consumer import Consumer
+from pipeline.service.link import Link
+from pipeline.web.app import create_app
+from pipeline.web.site import Site
+from schemas.errors import InputError
+from schemas.mqtt import endpoint
+from schemas.plant import PlantFile
+
+log = logging.getLogger(__name__)
+
+_GRACE = 5.0  # s that each part has to finish; all that is unfinished is in the ledger for the next start
+
+
+class PartFailed(Exception):
+    """A part of the service died. The process should end, so that its supervisor starts it again."""
+
+
+class Service:
+    """Runs while it is entered. The plant file must have been loaded into the ledger."""
+
+    def __init__(self, file: PlantFile) -> None:
+        self.file, self.live = file, Live()
+        self._threads: list[threading.Thread] = []
+        self._broker: EmbeddedBroker | None = None
+
+    def __enter__(self) -> Self:
+        file = self.file
+        with ExitStack() as self._stack:
+            if not self._stack.enter_context(exclusive(file.plant.data_dir, "run")):
+                raise InputError(
+                    "another `nglflow run` is already using this ledger",
+                    place=file.plant.data_dir,
+                    remedy="Stop it first, or give this plant a data_dir of its own.",
+                )
+            listener = self._stack.enter_context(claim(file.http.listen, "http.listen"))
+            if file.influxdb:
+                from pipeline.sinks.influx import InfluxSink
+
+                self._start("influxdb", partial(InfluxSink(file.influxdb).run, file, self.live))
+            self._start("consumer", Consumer(Books(file), self._link(), self.live).run)
+
+            app = create_app(Site(file, self.live))
+            server = uvicorn.Server(
+                uvicorn.Config(app, log_config=None, log_level="warning", timeout_graceful_shutdown=1)
+            )
+            self._start("http", lambda _: server.run([listener]))
+            self._stack.callback(setattr, server, "should_exit", True)
+            self._running = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._running.close()
+
+    def supervise(self) -> None:
+        """Call this every second or so."""
+        for thread in self._threads:
+            if not thread.is_alive():
+                raise PartFailed(f"the {thread.name} thread stopped")
+        if self._broker and not self._broker.running:
+            log.warning("the embedded broker stopped; starting it again")
+            try:
+                self._broker.start()
+            except (InputError, OSError) as error:
+                log.error("%s", error)
+
+    def _link(self) -> Link:
+        mqtt = self.file.mqtt
+        if mqtt.url:
+            return Link(self.file.plant.id, endpoint(mqtt.url), mqtt, self.live)
+        self._broker = EmbeddedBroker(mqtt, self.file.plant.data_dir)
+        self._stack.callback(self._broker.stop)
+        self._broker.start()
+        return Link(self.file.plant.id, self._broker.endpoint, mqtt, self.live)
+
+    def _start(self, name: str, work: Callable[[threading.Event], None]) -> None:
+        """Run `work` in a thread until its event is set. Parts stop in the reverse of their order of starting."""
+        stop = threading.Event()
+        thread = threading.Thread(target=work, args=(stop,), name=name, daemon=True)
+        thread.start()
+        self._threads.append(thread)
+        self._stack.callback(thread.join, _GRACE)
+        self._stack.callback(stop.set)

@@ -1,0 +1,45 @@
+"""Derives and seals in the consumer's spare moments."""
+
+import time
+
+from pipeline.books import derive
+from pipeline.books.books import Books
+from pipeline.ledger import chunks, dirty, inbox
+from schemas import times
+
+_TURN = 0.05  # s of work before frames are read again
+_SHORTEST_ROUND, _LONGEST_ROUND = 1.0, 20.0  # s from one filing of the inbox to the next
+_SHARE = 0.2  # of the time that rounds should take: a large plant gets fewer of them
+_SEAL_AFTER = 2 * times.MINUTE  # from the end of an hour, for its last frames to come
+_SEAL_EVERY = 60.0  # s
+
+
+class Upkeep:
+    def __init__(self, books: Books) -> None:
+        self._books = books
+        self._round_began = self._next_sealing = self._spent = 0.0
+        self._filing_up_to = 0
+
+    def step(self) -> bool:
+        """Do a little of what is due. False if nothing was."""
+        books, began = self._books, time.monotonic()
+        if began - self._round_began >= min(max(self._spent / _SHARE, _SHORTEST_ROUND), _LONGEST_ROUND):
+            self._round_began, self._spent, self._filing_up_to = began, 0.0, inbox.newest(books.db)
+        if inbox.holds(books.db, self._filing_up_to):
+            derive.file_inbox(books)
+        elif dirty.any_left(books.db):
+            derive.compute(books, _TURN)
+        elif began >= self._next_sealing:
+            self._seal(began)
+            return True
+        else:
+            return False
+        self._spent += time.monotonic() - began
+        return True
+
+    def _seal(self, began: float) -> None:
+        with self._books.db.writing():
+            while chunks.seal_one(self._books.db, times.now() - _SEAL_AFTER):
+                if time.monotonic() > began + _TURN:
+                    return
+        self._next_sealing = began + _SEAL_EVERY

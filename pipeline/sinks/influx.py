@@ -1,0 +1,114 @@
+"""Feeds InfluxDB from the ledger's outbox. A minute leaves the outbox only once InfluxDB has it."""
+
+import json
+import logging
+import re
+import threading
+import time
+
+from pipeline.books.books import Books
+from pipeline.books.live import Live
+from pipeline.ledger import outbox, rejects
+from pipeline.ledger.database import StorageError
+from pipeline.ledger.locks import exclusive
+from pipeline.sinks.influx_writer import InfluxWriter, NotWritten
+from pipeline.sinks.line_protocol import minute_lines
+from schemas.plant import PlantFile
+from schemas.services import InfluxDb
+from schemas.times import MINUTE
+
+log = logging.getLogger(__name__)
+
+READER = "influxdb"
+_BATCH = 5000  # lines, the size that InfluxDB recommends
+_IDLE, _LONGEST_BACKOFF = 0.5, 15.0  # s
+_RETRY_REFUSED = 3600  # s
+
+
+class InfluxSink:
+    """Only the holder of the ledger's "influxdb" lock may send: two senders could leave an old value last."""
+
+    def __init__(self, settings: InfluxDb) -> None:
+        self._settings = settings
+        self._writer = InfluxWriter(settings)
+
+    def send_some(self, books: Books) -> bool:
+        """Send one batch. False if there was nothing to send."""
+        destination = self._settings
+        # Another destination has none of the history, and other units must replace all of it.
+        outbox.subscribe(
+            books.db,
+            READER,
+            json.dumps([destination.url, destination.org, destination.bucket, books.plant.units]),
+        )
+        taken, lines = [], list[str]()
+        with books.db.reading():
+            for pending in outbox.oldest(books.db, READER, 1000):
+                taken.append(pending)
+                lines += minute_lines(books, pending.meter, pending.start, pending.end)
+                if len(lines) >= _BATCH:
+                    break
+        if not taken:
+            return False
+        refused = self._writer.write(lines)
+        with books.db.writing():
+            for line, reason in refused:
+                rejects.add(books.db, READER, reason, line.encode())
+            outbox.confirm(books.db, taken)
+        if refused:
+            log.warning(
+                "%d points were kept aside (see `nglflow rejects`): %s", len(refused), refused[0].reason
+            )
+        return True
+
+    def drain(self, books: Books) -> bool:
+        """Send everything, for a command. False if a service is running, which will do it."""
+        with exclusive(books.db.folder, READER) as ours:
+            while ours and self.send_some(books):
+                pass
+        return ours
+
+    def run(self, file: PlantFile, live: Live, stop: threading.Event) -> None:
+        """Send until `stop`, and then what is left."""
+        with Books(file) as books:
+            while not stop.is_set():
+                with exclusive(books.db.folder, READER) as ours:
+                    if ours:
+                        self._serve(books, live, stop)
+                stop.wait(_IDLE)
+
+    def _serve(self, books: Books, live: Live, stop: threading.Event) -> None:
+        backoff, retry_at = _IDLE, 0.0
+        while True:
+            stopping, pause = stop.is_set(), 0.0
+            try:
+                if time.monotonic() >= retry_at:
+                    requeue_refused(books)
+                    retry_at = time.monotonic() + _RETRY_REFUSED
+                if not self.send_some(books):
+                    pause = _IDLE
+                elif live.faults.pop(READER, None):
+                    log.info("InfluxDB is taking points again")
+                backoff = _IDLE
+            except (NotWritten, StorageError) as error:
+                if READER not in live.faults:
+                    log.warning("%s; its points are held in the ledger", error)
+                live.faults[READER] = str(error)
+                backoff = min(backoff * 2, _LONGEST_BACKOFF)
+                pause = max(backoff, getattr(error, "retry_after", None) or 0)
+            if stopping and pause:
+                return
+            stop.wait(pause)
+
+
+def requeue_refused(books: Books) -> int:
+    """Queue again the minutes whose points InfluxDB refused, in case the cause has been put right."""
+    refused = [reject for reject in rejects.listing(books.db) if reject.source == READER]
+    if refused:
+        with books.db.writing():
+            for reject in refused:
+                line = (rejects.payload(books.db, reject.id) or b"").decode()
+                if point := re.search(r",meter=([\w-]+).* (\d+)$", line):
+                    outbox.add_stored(books.db, point[1], int(point[2]), int(point[2]) + MINUTE)
+                rejects.remove(books.db, reject.id)
+    return len(refused)

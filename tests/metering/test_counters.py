@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from pipeline.ledger import findings
+from tests.support.plants import T0, feed, open_plant, series, total
+
+
+def counted(tmp_path, values, options="", seconds=None):
+    books = open_plant(
+        tmp_path, f'[meters.m]\nkind = "mass"\ncounter = {{ tag = "FQ", unit = "kg"{options} }}'
+    )
+    feed(books, series("FQ", seconds or np.arange(len(values)) * 10, values))
+    mass = total(books, 0, 10**6)["mass"]
+    return mass, {noted.kind for noted in findings.between(books.db, "m", T0, T0 + 10**9)}
+
+
+WRAPS = ", rollover = 65536"
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "mass", "kinds"),
+    [
+        ([100, 110, 120], "", 20, set()),
+        ([81_000, 81_010, 0, 81_030], "", 30, {"glitch"}),
+        ([81_000, 0, 81_020, 0, 81_040], "", 40, {"glitch"}),
+        ([81_000, 81_010, 0, 0, 0, 81_050], "", 50, {"glitch"}),
+        ([100, 110, 4e9, 130], "", 30, {"glitch"}),
+        ([100, 110, 4e9, 4e9, 140], "", 40, {"glitch"}),
+        ([100, 99.9, 99.95, 100, 100], "", 0, {"glitch"}),
+        ([5000, 5010, 0, 10, 20], "", 30, {"reset"}),
+        ([0, 10, 20, 30, 0, 10, 20, 30, 40], "", 70, {"reset"}),  # a batch total passes its old value
+        ([0, 0, 500, 500, 500, 0, 0], "", 500, {"reset"}),
+        ([0, 81_000, 81_010, 81_020], "", 20, {"jump"}),  # the first poll after power came on
+        ([81_000, 81_010, *[0] * 30, 81_320, 81_330], "", 20, {"reset", "jump"}),
+        ([100, 110, 9000, 9010], ', max_rate = "2 kg/s"', 20, {"jump"}),
+        ([65_520, 65_530, 4, 14], WRAPS, 30, {"rollover"}),
+        ([65_530, 4], WRAPS, 10, {"rollover"}),
+        ([65_535, 65_535, 0, 0], WRAPS, 1, {"rollover"}),
+        ([65_520, 65_530, 0, 65_534], WRAPS, 14, {"glitch"}),
+        ([50_000, 50_010, 0, 10], WRAPS, 20, {"reset"}),  # through zero it would be 15,526 in one step
+        ([65_000, 65_010, 0, 10], WRAPS + ', max_rate = "2 kg/s"', 20, {"reset"}),
+    ],
+)
+def test_glitch_rollover_and_reset_add_no_false_mass(tmp_path, values, options, mass, kinds):
+    assert counted(tmp_path, values, options) == (approx(mass, abs=1e-9), kinds)
+
+
+def test_a_counter_spans_a_gap_and_spreads_it_evenly(tmp_path):
+    books = open_plant(tmp_path, '[meters.m]\nkind = "mass"\ncounter = { tag = "FQ", unit = "t" }')
+    feed(books, series("FQ", [0], 10))
+    total(books)
+    feed(books, series("FQ", [3 * 86_400], 310))
+    row = total(books, 86_400, 2 * 86_400)
+    assert (row["mass"], row["coverage"], row["estimated_mass"]) == approx((100_000, 1, 0))
+
+
+def test_a_gap_long_enough_to_hide_a_turn_is_left_uncovered(tmp_path):
+    seconds = [0, 10, 100_010, 100_020]
+    values = [t % 65_536 for t in seconds]
+    assert counted(tmp_path, values, WRAPS, seconds) == (approx(20), {"lost_turns"})
+
+
+def test_a_volume_counter_meets_the_density_of_its_own_moment(tmp_path):
+    meter = '[meters.m]\nkind = "volume"\ncounter = { tag = "FQ", unit = "m3" }\n'
+    books = open_plant(tmp_path, meter + 'density = { tag = "DT", unit = "kg/m3" }')
+    feed(books, series("FQ", [0, 60, 120], [0, 1, 4]), series("DT", [0, 60, 120], [400, 500, 600]))
+    assert total(books)["mass"] == approx(1 * 450 + 3 * 550)
