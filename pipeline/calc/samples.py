@@ -29,8 +29,8 @@ def sample(values: Sequence[float] | Array, least: int, noun: str = "values") ->
     if len(values) > MAX_VALUES:
         raise InputError(f"too many {noun}: {len(values):,}", remedy=f"The limit is {MAX_VALUES:,}.")
     array = np.asarray(values, float)
-    if not (np.abs(array) < 1e100).all():
-        raise InputError(f"one of the {noun} is too large, or not a number")
+    if not ((array == 0) | ((np.abs(array) > 1e-50) & (np.abs(array) < 1e50))).all():
+        raise InputError(f"one of the {noun} is too large, too small, or not a number")
     return array
 
 

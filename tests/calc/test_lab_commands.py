@@ -98,6 +98,7 @@ def test_flash(calc, tmp_path):
         ("outliers", "value\n1\n2\n4\n", ["--confidence", "100"], "--confidence"),
         ("compare", "CP,CV\n1,2\n", [], "--first and --second"),
         ("compare", "a,b\n1,2\n", [], "too few pairs"),
+        ("compare", "a,b\n1e308,1e308\n1e308,1\n", [], "too large"),
         ("labs", "lab,reference,value\nA,1,2\n", [], "too few results"),
         ("flash", "component,mol %\nC2,10\nC3,90\n", CONDITIONS, "the flash has no solution"),
         ("flash", CONDENSATE, CONDITIONS[:2], "--sample-temperature"),

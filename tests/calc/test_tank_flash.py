@@ -80,3 +80,12 @@ def test_dithering_agrees_with_monte_carlo():
 def test_no_solution(percents, message):
     with pytest.raises(InputError, match=message):
         let_down(Composition.of(percents), SEPARATOR)
+
+
+def test_light_liquids_at_their_bubble_points_all_have_a_density():
+    rng = np.random.default_rng(0)
+    for shares in rng.dirichlet([1, 3, 8, 8, 20, 10], 30):
+        feed = Composition.of(dict(zip(["C1", "C2", "C3", "nC4", "nC5", "C6+"], 100 * shares, strict=True)))
+        assert (
+            0 < let_down(feed, Conditions(rng.uniform(275, 320), None, 280, ATMOSPHERE)).shrinkage_factor < 1
+        )

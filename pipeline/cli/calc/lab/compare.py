@@ -1,7 +1,6 @@
 """`nglflow calc compare`."""
 
 from collections import defaultdict
-from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -56,7 +55,7 @@ def compare(
     results, rows, notes, failures = [], [], [], []
     for component, pairs in groups.items():
         a, b = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
-        mean = fmean(a + b) if pairs else 0.0
+        mean = sum(value / (2 * len(pairs)) for value in a + b)
         allowed = _of_preset(preset, component, mean) if preset else _stated(allowance, mean)
         try:
             comparison = paired.compare(a, b, allowance=allowed, confidence=fraction)

@@ -84,6 +84,8 @@ def flash(
     with about(uncertainty or "--preset"):
         lab = UncertainComposition.of("analysis", mixture, analysis.basis, specs.analysis, units=system)
         gauges = _gauges(specs, readings)
+    if method is Method.MONTE_CARLO:
+        remark(f"Running {trials:,} flashes.")
     estimates = tank_flash.uncertain_let_down(lab, conditions, gauges, method.value, trials=trials, seed=seed)
 
     unspecified = [*(lab.unspecified if specs.analysis else ["analysis"])]

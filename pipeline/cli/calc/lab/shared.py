@@ -1,5 +1,6 @@
 """What the lab tools have in common."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,7 +66,7 @@ class Labels:
         self._first: dict[str, str] = {}
 
     def __call__(self, text: str) -> str:
-        return self._first.setdefault(" ".join(text.split()).casefold(), text)
+        return self._first.setdefault(" ".join(unicodedata.normalize("NFKC", text).split()).casefold(), text)
 
     def of(self, row: Row, column: str) -> str:
         """The name in a cell, which must be filled if the file has the column."""
