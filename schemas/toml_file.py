@@ -23,11 +23,15 @@ def load(path: Path, model: type[Model], *, if_missing: str = "") -> Model:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise _syntax_error(path, text, error) from None
+    except ValueError:
+        raise InputError("has a number that is too long", place=path) from None
     except RecursionError:
         raise InputError("tables or lists are nested too deeply", place=path) from None
     try:
         return model.model_validate(content, context={"folder": path.resolve().parent})
     except ValidationError as error:
+        if not text.strip():
+            raise InputError("is empty", place=path, remedy=if_missing) from None
         # A misspelt key also shows as a missing one: the misspelling is the cause.
         problem = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
         keys = _keys_in(content, problem)
@@ -94,10 +98,14 @@ def _syntax_error(path: Path, text: str, error: tomllib.TOMLDecodeError) -> Inpu
     lines = text.split("\n")
     number = int(found[1]) if found else len(lines)
     line = lines[number - 1]
-    if re.search("[“”‘’]", line):
+    if line.lstrip().startswith("```"):
+        remedy = "Remove the lines with ```."
+    elif re.search("[“”‘’]", line):
         remedy = "Replace the curly quotes with straight ones."
     elif "\xa0" in line:
         remedy = "Replace the no-break space with an ordinary one."
+    elif re.search(r"= *(True|False|TRUE|FALSE|(?i:yes|no|on|off)) *(#|$)", line):
+        remedy = "Write true or false, in lower case."
     elif "\\" in line:
         remedy = "Put text that has a backslash in 'single quotes'."
     elif re.search(r"= *\d+,\d", line):
@@ -121,7 +129,7 @@ def _keys_in(content: Any, problem: ErrorDetails) -> list[str | int]:
 
 def _line_of(keys: Sequence[str | int], text: str) -> int | None:
     """Where the keys appear in turn. tomllib keeps no positions."""
-    code = re.sub(r"(?m)^\s*?#.*$", lambda comment: "\n" * comment[0].count("\n"), text)
+    code = re.sub(r"(?m)^[ \t]*#.*$", "", text)
     position = None
     for key, following in zip(keys, [*keys[1:], None], strict=False):
         if isinstance(key, str):

@@ -10,7 +10,6 @@ from pipeline.ingest.analysis_headings import (
     COMPONENT,
     DETAILS,
     LABELS,
-    PERIOD,
     PROPERTIES,
     Amount,
     amount_in,
@@ -19,7 +18,7 @@ from pipeline.ingest.analysis_headings import (
     property_in,
 )
 from pipeline.ingest.analysis_results import Result, constituents
-from pipeline.ingest.tables import ReadOptions, Row, Table
+from pipeline.ingest.tables import ReadOptions, Row, Table, numbers
 from pipeline.ingest.tables.grids import Line
 from pipeline.ingest.tables.headers import Header, find_header, is_summary, is_unit, key
 from pipeline.ingest.tables.spellings import is_clock, is_date
@@ -31,6 +30,7 @@ _DEFAULTS = ReadOptions()
 _WANTED = (
     "a column 'component' and one of 'mol %', 'wt %' or 'LV %', nor one with a column for each component"
 )
+_PROPERTY = re.compile(r"(?i)dens|gravity|molecular|molar.?mass|\bmw\b")
 _STATED_SPLIT = re.compile(r"(.+?)\s*\(?([1-9]\d)/([1-9]\d)/([1-9]\d?)\)?")  # C6+ 47/35/17
 
 
@@ -86,8 +86,9 @@ def _read(path: Path, options: ReadOptions, constants: ComponentTable, *, dated:
         table = Table(header, [COMPONENT, *PROPERTIES, *DETAILS, *LABELS], options)
         found, footer = _component_table(table, constants)
     if unused := table.unused:
+        _check_no_property(unused, table)
         header.grid.source.note(f"Columns not used: {', '.join(unused)}.")
-    around = list(_details_in([*header.above, *footer], table))
+    around = list(_details_in([*header.above, *footer], table, constants))
     return [_sample(one, around, constants, dated=dated, alone=len(found) == 1) for one in found]
 
 
@@ -115,7 +116,7 @@ def _component_table(table: Table, constants: ComponentTable) -> tuple[list[_Fou
         ]
         if not name:
             past_total |= is_summary([text])
-            is_detail = any(column.match(text) for column in (*DETAILS, *PROPERTIES))
+            is_detail = property_in(text, constants) or any(c.match(text) for c in (*DETAILS, *PROPERTIES))
             if not (past_total or is_detail or all(result.is_none for result in results)):
                 with row.at("component"):
                     raise _unknown(text, constants)
@@ -149,11 +150,22 @@ def _sample_rows(table: Table, constants: ComponentTable) -> list[_Found]:
     for row in table:
         unit = amount_in(row.text("basis"))
         results = [
-            Result(name, row, column, amount.within(unit).within(title), f"{name} ")
+            Result(name, row, column, amount.within(unit).within(title))
             for column, (name, amount) in components.items()
         ]
         samples.append(_Found(row, results, strangers))
     return samples
+
+
+def _check_no_property(unused: list[str], table: Table) -> None:
+    """A lab's own constants must not be passed over for want of the right heading."""
+    for heading in unused if table.has("component") else ():
+        if _PROPERTY.search(heading) and not re.search("(?i)gas|vapou?r|ideal|contrib|api", heading):
+            raise InputError(
+                f"it is not clear what the column {heading!r} holds",
+                place=table.header.place,
+                remedy="Name it 'molar mass' or 'density (lb/gal)' if it has each component's own, or remove it.",
+            )
 
 
 def _title_amount(header: Header) -> Amount | None:
@@ -170,7 +182,7 @@ def _unknown(text: str, constants: ComponentTable) -> InputError:
     return InputError("the component has no name", remedy="Fill it in, or write 'Total' if it is one.")
 
 
-def _details_in(lines: Sequence[Line], table: Table) -> Iterator[Row]:
+def _details_in(lines: Sequence[Line], table: Table, constants: ComponentTable) -> Iterator[Row]:
     """Pairs such as "Sample pressure: 500 psig" above or below the table, each as a table of one cell."""
     pairs = []
     for number, row in lines:
@@ -181,15 +193,18 @@ def _details_in(lines: Sequence[Line], table: Table) -> Iterator[Row]:
         ]
         cells = [*filter(None, cells), ""]
         for label, value, after in zip(cells, cells[1:], cells[2:], strict=False):
-            for column in DETAILS:
-                if column.match(label) and (column not in PERIOD or is_date(value)):
+            named = [(column.name, match[1]) for column in DETAILS if (match := column.match(label))]
+            for column, unit in filter(None, [*named, property_in(label, constants)]):
+                if is_date(value) or column not in ("start", "end"):
                     text = f"{value} {after}" if is_unit(after) or is_clock(after) else value
-                    pairs.append((column, label, Line(number, [text])))
+                    pairs.append((column, unit, label, Line(number, [text])))
     options = replace(table.options, decimal=table.decimal)
-    dates = [line.cells[0] for column, _, line in pairs if column in PERIOD]
-    for column, label, line in pairs:
+    dates = [line.cells[0] for *_, line in pairs]
+    for column, unit, label, line in pairs:
         header = Header(table.header.grid, line.number, [label], [], [])
-        yield Table(header, [column], options, lines=[line], dates=dates)[0]
+        detail = Table(header, [], options, lines=[line], dates=dates)
+        detail.bind(column, 0, unit)
+        yield detail[0]
 
 
 def _sample(
@@ -213,7 +228,7 @@ def _sample(
     def instant(column: str) -> int | None:
         return row.time(column) if dated and (row := having(column)) else None
 
-    basis, parts = constituents(found.results, table.options.basis, constants)
+    basis, parts = constituents(found.results, table.options.basis, around, constants)
     if len({result.amount.basis for result in found.results}) > 1:
         note(f"Of the bases in the file, {basis} % was read (see --basis).")
     _check_strangers(found, sum(part.percent for part in parts), constants)
@@ -241,7 +256,7 @@ def _check_strangers(found: _Found, total: float, constants: ComponentTable) -> 
     """A column that would fill what the total lacks is a component, and must not be normalised away."""
     header, lacking = found.row.table.header, 100 - total
     for at in found.strangers if lacking > 0.001 else ():
-        heading, figure = header.cells[at], found.row.cells[at].replace(",", ".").rstrip(" %")
+        heading, figure = header.cells[at], numbers.shown(found.row.cells[at].rstrip(" %")).replace(",", ".")
         value = float(figure) if re.fullmatch(r"\d{0,3}\.?\d{1,20}([eE]-\d+)?", figure) else 0
         fills = any(lacking / 4 <= value * scale <= lacking + 0.02 for scale in (1, 100))
         if value and (

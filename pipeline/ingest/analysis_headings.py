@@ -10,9 +10,15 @@ from schemas.units import Dimension, unit
 
 PERCENT, FRACTION, PPM = 1.0, 100.0, 1e-4  # what each is in percent
 
-_BASIS = r"(?P<mol>mol(?:e|es|ar)?)|(?P<wt>wt|weight|mass)|(?P<LV>lv|liq(?:uid)?(?:vol(?:ume)?)?)|(?P<vol>vol(?:ume)?)"
+_BASIS = (
+    r"(?P<mol>mol(?:e|es|ar)?)|(?P<wt>wt|weight|mass)|"
+    r"(?P<LV>lv|liq(?:uid)?(?:vol(?:ume)?)?)|(?P<vol>vol(?:ume)?)"
+)
 _SCALE = r"(?P<percent>%|pct|percent(?:age)?)|(?P<fraction>frac(?:tion)?s?|molmol)|(?P<ppm>ppm[vw]?)"
-_FILLER = r"(?P<raw>unnorm(?:ali[sz]ed)?|raw)|(?P<any>norm(?:ali[sz]ed)?|result|value|amount|conc(?:entration)?|composition)|by|in"
+_FILLER = (
+    r"(?P<raw>unnorm(?:ali[sz]ed)?|raw)|"
+    r"(?P<any>norm(?:ali[sz]ed)?|result|value|amount|conc(?:entration)?|composition)|by|in"
+)
 _WORD = re.compile(f"{_SCALE}|{_BASIS}|{_FILLER}")
 _AT_BASE = re.compile(r"(?i),?\s*\(?(?:@|\bat\b)\s*(?:60|15)\s*(?:°|deg)?\s*[FC]\b(?:\)(?=\s*[(\[]))?")
 
@@ -52,14 +58,11 @@ PROPERTIES = (
     _Property("density", "liquid density", "absolute density", required=False),
     _Property("relative density", "specific gravity", "SG", "RD", required=False),
 )
-PERIOD = (
+DETAILS = (
     _optional(
         "start", "from", "start date", "start time", "from date", "date from", "period start", "date on"
     ),
     _optional("end", "to", "end date", "end time", "to date", "date to", "period end", "date off", "until"),
-)
-DETAILS = (
-    *PERIOD,
     _optional("meter", "meter id", "meter name"),
     _optional("pressure", "sample pressure", "sampling pressure", "line pressure"),
     _optional(

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import cast
 
 from pipeline.calc.components import ComponentTable
 from pipeline.ingest.analysis_headings import FRACTION, PERCENT, Amount, amount_in
@@ -25,11 +24,10 @@ class Result:
     row: Row
     column: str
     amount: Amount
-    own: str = ""  # what precedes the names of the columns with the lab's own properties
 
     @property
     def text(self) -> str:
-        return self.row.text(self.column)
+        return self.row.cell(self.column)
 
     @property
     def is_blank(self) -> bool:
@@ -56,20 +54,24 @@ class Result:
             factor = (own and own.scale) or self.amount.scale or scale
             value = value if factor == PERCENT else round(value * factor, 12)
             if value < 0:
-                raise InputError(f"{self.text!r} is negative", remedy="Correct it, or write 0.")
+                raise InputError(
+                    f"{self.row.text(self.column)!r} is negative", remedy="Correct it, or write 0."
+                )
             if below and value > _MAX_LIMIT:
-                raise InputError(f"{self.text!r} is too much to count as none", remedy="Give the amount.")
+                raise InputError(
+                    f"{self.row.text(self.column)!r} is too much to count as none", remedy="Give the amount."
+                )
         return 0.0 if below else value + 0.0
 
 
 def constituents(
-    results: Sequence[Result], wanted: Basis | None, table: ComponentTable
+    results: Sequence[Result], wanted: Basis | None, around: Sequence[Row], table: ComponentTable
 ) -> tuple[Basis, list[Constituent]]:
+    """`around` are the details outside the table, which may give a component's own properties."""
     basis, chosen = _on_one_basis(results, wanted)
-    unscaled = sum(result.percent() for result in chosen if result.amount.scale is None)
-    all_told = sum(result.percent() for result in chosen)
-    scale = FRACTION if unscaled and abs(all_told - 1) <= 0.05 else PERCENT
-    percents = [result.percent(scale) for result in chosen]
+    percents = [result.percent() for result in chosen]
+    if abs(sum(percents) - 1) <= 0.05:
+        percents = [result.percent(FRACTION) for result in chosen]
     total = sum(percents)
     if abs(total - 1) <= 0.01:
         raise chosen[0].row.error(
@@ -84,7 +86,9 @@ def constituents(
             "Fill it in, with 0 or ND if none was found.",
         )
     pairs = zip(chosen, percents, strict=True)
-    return basis, [_constituent(result, percent, table) for result, percent in pairs if not result.is_blank]
+    return basis, [
+        _constituent(result, percent, around, table) for result, percent in pairs if not result.is_blank
+    ]
 
 
 def _on_one_basis(results: Sequence[Result], wanted: Basis | None) -> tuple[Basis, list[Result]]:
@@ -104,7 +108,7 @@ def _on_one_basis(results: Sequence[Result], wanted: Basis | None) -> tuple[Basi
     label = basis if basis in named else "vol" if "vol" in given and basis != "wt" else None
     if label is None and given != {None}:
         raise InputError(
-            f"has no results in {basis} %, only in {' and '.join(f'{b} %' for b in sorted(filter(None, given)))}",
+            f"has no results in {basis} %, only in {' % and '.join(sorted(filter(None, given)))} %",
             place=first.row.table.header.place,
             remedy="Change --basis, or leave it out.",
         )
@@ -117,8 +121,9 @@ def _on_one_basis(results: Sequence[Result], wanted: Basis | None) -> tuple[Basi
         by_component.setdefault(result.component, []).append(result)
     chosen = []
     for component, all_of in by_component.items():
-        best, *others = sorted((r for r in all_of if r.amount.basis in (label, None)), key=rank) or [None]
-        if best and others and others[0] and rank(others[0]) == rank(best):
+        usable = sorted((r for r in all_of if r.amount.basis in (label, None)), key=rank)
+        best, others = next(iter(usable), None), usable[1:]
+        if best and others and rank(others[0]) == rank(best):
             raise others[0].row.error(
                 f"{component} is given twice, here and on line {best.row.line} under "
                 f"{best.row.table.heading(best.column)!r}",
@@ -128,16 +133,17 @@ def _on_one_basis(results: Sequence[Result], wanted: Basis | None) -> tuple[Basi
         if (not best or best.is_blank) and (other := next((r for r in all_of if not r.is_none), None)):
             raise other.row.error(f"{component} has no result in {basis} %", other.column, "Add it.")
         chosen += [best] if best else []
-    return cast(Basis, basis), chosen
+    return basis, chosen
 
 
-def _constituent(result: Result, percent: float, table: ComponentTable) -> Constituent:
-    row, usual = result.row, table.component(result.component)
+def _constituent(result: Result, percent: float, around: Sequence[Row], table: ComponentTable) -> Constituent:
+    usual = table.component(result.component)
 
     def own(column: str, typical: float, unit: str) -> float | None:
-        name = result.own + column
-        if key(row.text(name)) in ("", "na"):
+        places = [(result.row, column), *((r, f"{result.component} {column}") for r in (result.row, *around))]
+        if not (given := [(row, name) for row, name in places if key(row.text(name)) not in ("", "na")]):
             return None
+        row, name = given[0]
         if column == "density":
             value = row.quantity(name, Dimension.DENSITY)
         else:

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from pipeline.ingest.readings_layout import Layout
 from pipeline.ingest.tables import ReadOptions, blocks, numbers, stamps
 from pipeline.ingest.tables.blocks import Block, Texts
-from pipeline.ingest.tables.headers import is_summary, key
+from pipeline.ingest.tables.headers import is_remark, is_summary, key
 from pipeline.ingest.tables.options import DecimalMark
 from pipeline.ingest.tables.spellings import MIDNIGHT, spelling_of
 from pipeline.ingest.tables.stamps import Ints, Mask, Shaped, Stamps
@@ -102,13 +102,12 @@ class TimeColumn:
 
     def _check_asides(self, block: Block, column: Texts, valid: Mask) -> None:
         """A row without a time must be one that holds no reading."""
-        filled = np.logical_or.reduce([blocks.lengths(cells) > 0 for cells in block.columns.values()])
-        for row in np.flatnonzero(filled & ~valid):
+        for row in np.flatnonzero(block.filled & ~valid):
             cells = block.cells_on(int(block.lines[row]))
             if self.layout.header.is_aside(cells):
                 continue
-            text, place = self._cell(block, row)
-            if spelling_of(text) or not (is_summary(cells) or not any(cells[1:])):
+            text, place = self._cell(block, int(row))
+            if spelling_of(text) or not (is_summary(cells) or is_remark(cells)):
                 raise stamps.not_a_time(text, self._order, self.zone).at(place)
             label = next(filter(None, cells))
             self._note(f"Line {block.lines[row]} ({label[:30]!r}) is not a reading, and was left out.")
@@ -196,7 +195,10 @@ class ValueColumns:
             pc.replace_substring_regex(column, "[\xa0\u202f]", " ") if _has(column, b"\xc2\xe2") else column
         )
         values = np.full(len(column), np.nan)
-        numeric = np.flatnonzero(blocks.matching(column, numbers.PATTERNS[mark]))
+        ordinary = blocks.matching(column, numbers.PATTERNS[mark])
+        if mark == "comma" and _has(column, b"e"):
+            ordinary = ordinary & ~blocks.matching(column, numbers.EXACT.pattern)
+        numeric = np.flatnonzero(ordinary)
         figures = blocks.take(column, numeric)
         for separator in " '" + ",."[mark == "comma"]:
             figures = (
@@ -285,8 +287,8 @@ def _doubtful_in(block: Block, positions: list[int]) -> tuple[str, int, int] | N
 
 
 class QualityColumn:
-    def __init__(self, layout: Layout, options: ReadOptions) -> None:
-        self.layout, self._at = layout, layout.long["quality"]
+    def __init__(self, layout: Layout, position: int, options: ReadOptions) -> None:
+        self.layout, self._at = layout, position
         self._good = {code.casefold() for code in options.good_quality}
 
     def failed(self, block: Block) -> Mask:

@@ -1,6 +1,6 @@
 """History from a file, long (time, tag, value) or wide (time, TAG, TAG…), in bounded memory."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from pipeline.ingest.readings_series import SHARED_STAMP_REMEDY, Context, Rows, 
 from pipeline.ingest.tables import ReadOptions, blocks
 from pipeline.ingest.tables.blocks import Block
 from pipeline.ingest.tables.grids import trimmed
-from pipeline.ingest.tables.headers import is_summary
+from pipeline.ingest.tables.headers import is_remark, is_summary, key, split_unit
 from schemas.errors import InputError
 
 MAX_UNUSED = 10_000  # how many unused tags are remembered
@@ -30,7 +30,7 @@ class Batch(NamedTuple):
 
 
 class ReadingsFile:
-    """The readings that a file has of the plant's `tags`. An error may follow batches: store none before the end."""
+    """A file's readings of the plant's `tags`. An error may follow batches: store none before the end."""
 
     def __init__(self, path: Path, tags: Collection[str], options: ReadOptions = _DEFAULTS) -> None:
         self.path, self._tags, self._options = path, Tags(tags), options
@@ -43,7 +43,7 @@ class ReadingsFile:
         reader = _Reader(layout, self._tags, self._options)
         grid = layout.header.grid
         self.notes = grid.source.notes
-        for block in blocks.blocks(layout.header, layout.last_heading, layout.positions):
+        for block in blocks.ahead(blocks.blocks(layout.header, layout.last_heading, layout.positions)):
             yield from reader.read(block)
             if progress:
                 progress(grid.done)
@@ -51,7 +51,11 @@ class ReadingsFile:
         used = layout.positions
         self.unused = [cell for at, cell in enumerate(layout.header.cells) if cell and at not in used]
         self.unused += reader.unused_tags
-        if not reader.count:
+        lookalikes = {key(tag): tag for tag in self._tags.names if tag not in reader.found}
+        for name in self.unused:
+            if tag := lookalikes.get(key(split_unit(name)[0])):
+                grid.source.note(f"{name!r} was not used, though it looks like the plant's tag {tag!r}.")
+        if not reader.found:
             others = ", ".join(repr(tag[:60]) for tag in list(reader.unused_tags)[:8])
             raise InputError(
                 "has no readings of the plant's tags" + (f", only of {others}" if others else ""),
@@ -67,10 +71,10 @@ class _Reader:
 
     def __init__(self, layout: Layout, tags: Tags, options: ReadOptions) -> None:
         self.layout, self.tags = layout, tags
-        self.count = 0
+        self.found: set[str] = set()
         self.unused_tags: dict[str, None] = {}
         self._times, self._values = TimeColumn(layout, options), ValueColumns(layout, options)
-        self._quality = QualityColumn(layout, options) if "quality" in layout.long else None
+        self._qualities = {n: QualityColumn(layout, at, options) for n, at in layout.qualities.items()}
         self._context = Context(options, self._times.zone, layout.header.grid)
         self._series: dict[tuple[Signal, ...], Series] = {}
         self._not_good = 0
@@ -95,9 +99,17 @@ class _Reader:
         if self._not_good:
             note(f"Readings that count as failed by their quality: {self._not_good:,}.")
 
+    def _read_values(self, block: Block) -> NDArray[np.float64]:
+        values = self._values.read(block)
+        for number, quality in self._qualities.items():
+            failed = quality.failed(block)
+            values[number, failed] = np.nan
+            self._not_good += int(failed.sum())
+        return values
+
     def _wide(self, block: Block) -> Iterator[tuple[tuple[Signal, ...], Rows]]:
         block, t, again = self._times.read(block)
-        yield tuple(self.layout.tags.values()), Rows(t, again, block.lines, self._values.read(block))
+        yield tuple(self.layout.tags.values()), Rows(t, again, block.lines, self._read_values(block))
 
     def _long(self, block: Block) -> Iterator[tuple[tuple[Signal, ...], Rows]]:
         names, codes = blocks.distinct(block.columns[self.layout.long["tag"]])
@@ -109,20 +121,14 @@ class _Reader:
         timed, t, again = self._times.read(block)
         if timed is not block:
             block, codes = timed, codes[np.isin(block.lines, timed.lines)]
-        values = self._values.read(block)
+        values = self._read_values(block)
         values[values == ABSENT] = np.nan  # here a row is a reading, with a value or without
-        if self._quality:
-            failed = self._quality.failed(block)
-            values[:, failed] = np.nan
-            self._not_good += int(failed.sum())
 
         spellings, unit_at = [""], self.layout.long.get("unit", self.layout.long["tag"])
-        pairs: Iterable[int] = range(len(names))
+        pairs = list(range(len(names)))
         if "unit" in self.layout.long:
             spellings, unit_codes = blocks.distinct(block.columns[unit_at])
-            pairs, codes = np.unique(
-                codes.astype(np.int64) * len(spellings) + unit_codes, return_inverse=True
-            )
+            pairs, codes = blocks.renumbered(codes.astype(np.int64) * len(spellings) + unit_codes)
         signals: dict[Signal, int] = {}
         numbers = []
         for code, pair in enumerate(pairs):
@@ -151,9 +157,9 @@ class _Reader:
                 ):
                     self.unused_tags[name] = None
                 continue
-            for line in block.lines[(codes == code) & (blocks.lengths(block.columns[long["value"]]) > 0)]:
+            for line in block.lines[(codes == code) & block.filled]:
                 cells = block.cells_on(int(line))
-                if not (header.is_aside(cells) or is_summary(cells)):
+                if not (header.is_aside(cells) or is_summary(cells) or is_remark(cells)):
                     place = self.layout.place(line, long["tag"])
                     raise InputError(
                         "the tag is missing", place=place, remedy="Fill it in, or remove the row."
@@ -180,5 +186,5 @@ class _Reader:
                 t, values = t[keep], values[keep]
                 self._context.grid.source.note("Where rows of a tag share a stamp, one was kept.")
             if len(t):
-                self.count += len(t)
+                self.found.add(tag)
                 yield Batch(tag, unit, t, np.ascontiguousarray(values))

@@ -38,7 +38,12 @@ class Tags:
         name, unit = split_unit(text.strip())
         if tag := self._by_key.get(self._key(text)):
             return tag, unit if is_unit(unit) else ""
-        return (tag, unit) if (tag := self._by_key.get(self._key(name))) else None
+        if tag := self._by_key.get(self._key(name)):
+            return tag, unit
+        name, _, unit = text.strip().rpartition(" ")  # "FT-101, bbl/h"; but "FT-101 C" is another tag
+        if len(unit) > 2 and (tag := self._by_key.get(self._key(name.rstrip(", ")))) and is_unit(unit):
+            return None if units.unit(unit).dimension is units.Dimension.TIME else (tag, unit)
+        return None
 
     @staticmethod
     def _key(text: str) -> str:
@@ -51,7 +56,8 @@ class Layout:
     last_heading: int  # the line after which the data begins
     time: list[int]  # the positions of the stamp's parts: date, time of day, zone
     tags: dict[int, tuple[str, str | None]] = field(default_factory=dict)  # wide: each column's tag and unit
-    long: dict[str, int] = field(default_factory=dict)  # long: the columns tag, value, unit and quality
+    long: dict[str, int] = field(default_factory=dict)  # long: the columns tag, value and unit
+    qualities: dict[int, int] = field(default_factory=dict)  # for each of `values` that has one, its column
     value_unit: str = ""  # long: the unit in the heading of the values
 
     @property
@@ -60,7 +66,7 @@ class Layout:
 
     @property
     def positions(self) -> list[int]:
-        return sorted({*self.time, *self.tags, *self.long.values()})
+        return sorted({*self.time, *self.tags, *self.long.values(), *self.qualities.values()})
 
     def place(self, line: int, position: int) -> str:
         return self.header.grid.place(int(line), self.header.cells[position])
@@ -96,12 +102,14 @@ def find_layout(path: Path, tags: Tags, options: ReadOptions) -> Layout:
         raise InputError("has a header but no readings", place=header.place)
     last_heading = subheadings[-1].number if subheadings else header.line
     layout = Layout(header, last_heading, _time_columns(header, header.below[len(subheadings) :], options))
-    roles = {column.name: _position(column, header.cells) for column in (_TAG, _VALUE, _UNIT, _QUALITY)}
+    roles = {column.name: _position(column, header.cells) for column in (_TAG, _VALUE, _UNIT)}
     if roles["tag"] is not None and (value := roles["value"]) is not None:
         layout.long = {role: at for role, at in roles.items() if at is not None}
         layout.value_unit = split_unit(header.cells[value])[1] or _unit_row(subheadings, [value]).get(
             value, ""
         )
+        if (quality := _position(_QUALITY, header.cells)) is not None:
+            layout.qualities[0] = quality
         _check_single(header, _VALUE)
     else:
         _find_tags(layout, tags, subheadings)
@@ -109,10 +117,8 @@ def find_layout(path: Path, tags: Tags, options: ReadOptions) -> Layout:
 
 
 def checked_unit(spelling: str) -> str | None:
-    if not spelling.strip("-– "):
-        return None
-    units.unit(spelling)
-    return spelling
+    """The usual spelling of a unit. A dash is none."""
+    return units.unit(spelling).name if spelling.strip("-– ") else None
 
 
 def _position(column: Column, cells: list[str]) -> int | None:
@@ -141,6 +147,11 @@ def _find_tags(layout: Layout, tags: Tags, subheadings: list[Line]) -> None:
             layout.tags[at] = tag, checked_unit(unit or below.get(at, ""))
         except InputError as error:
             raise error.at(layout.place(header.line, at)) from None
+    spare = {key(cell): at for at, cell in enumerate(header.cells) if at not in matches}
+    for number, (tag, _) in enumerate(layout.tags.values()):
+        for word in ("status", "quality"):
+            if (heading := key(split_unit(tag)[0]) + word) in spare:
+                layout.qualities[number] = spare[heading]
 
 
 def _unit_row(subheadings: list[Line], positions: Collection[int]) -> dict[int, str]:

@@ -87,7 +87,7 @@ class Series:
             end = len(rows.t) if final else bounds[-2] if self._rate else 0
             if self._step and end:
                 rows = self._spread(rows, bounds if final else bounds[:-1], final)
-        self._held = Rows(*(field.copy() for field in rows.at(slice(end, None))))
+        self._held = rows.at(np.arange(end, len(rows.t)))  # a copy, which lets the block go
         rows = rows.at(slice(end))
         if rows.again.any():
             self.autumn.append(rows.at(rows.again > 0))
@@ -111,8 +111,8 @@ class Series:
         repeats = np.diff(rows.t) == 0
         earlier, later = rows.values[:, :-1][:, repeats], rows.values[:, 1:][:, repeats]
         both = np.isfinite(earlier) & np.isfinite(later)
-        # Two equal rows are more likely an export run twice.
-        sampled = (both & (earlier != later)).any() if self._rate == 2 else both.any()
+        # Pairs may also be an export run twice, or the two passes of an autumn hour.
+        sampled = both.any() if self._rate > 2 else (both & (earlier != later)).any() and not rows.again.any()
         regular = len(inner) and (inner == self._rate).all() and shortest == step <= MINUTE
         if choice == "spread" or (regular and sampled):
             self._step = step
@@ -131,8 +131,8 @@ class Series:
         if (wrong := fine | uneven | (slots > self._step)).any():
             at = wrong.argmax()
             raise InputError(
-                f"{counts[at]} rows have the stamp {self.context.clock(rows.t[bounds[at]])}, "
-                f"where others have {self._rate} to the {_STEPS[self._step]}",
+                f"the count of rows stamped {self.context.clock(rows.t[bounds[at]])} is {counts[at]}, "
+                f"where it was {self._rate} to the {_STEPS[self._step]}",
                 place=self.context.grid.place(rows.lines[bounds[at]]),
                 remedy=SHARED_STAMP_REMEDY if uneven[at] else "Export the times in full.",
             )
@@ -183,9 +183,9 @@ def _settled(rows: Rows, file_turn: int | None, descending: bool, context: Conte
         return rows._replace(t=rows.t + rows.again * ((rows.lines >= turn) != descending))
     if choice is None:
         raise InputError(
-            f"{night} happens twice in {context.zone.key}, and the order of the rows does not say which is meant",
+            f"{night} happens twice in {context.zone.key}, and the rows' order does not say which is meant",
             place=context.grid.place(rows.lines[0]),
-            remedy="Add --repeated-hour first, second or skip. If the file's clock never changes, use --timezone.",
+            remedy="Add --repeated-hour first, second or skip. If its clock never changes, use --timezone.",
         )
     if choice == "skip":
         note(f"The hour that repeats on {night[:10]} was left out.")

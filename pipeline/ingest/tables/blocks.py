@@ -5,6 +5,7 @@ or makes a NumPy array. So arrays cross here as plain buffers.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -29,6 +30,11 @@ class Block:
     columns: dict[int, Texts]  # by position in the header
     cells_on: Callable[[int], list[str]]  # the whole of a line
 
+    @property
+    def filled(self) -> Mask:
+        """The rows that have anything in these columns."""
+        return np.asarray(sum(lengths(column) for column in self.columns.values())) > 0
+
     def only(self, keep: Mask) -> "Block":
         if keep.all():
             return self
@@ -51,6 +57,19 @@ def blocks(header: Header, after: int, positions: Collection[int]) -> Iterator[B
             yield block
         else:
             yield from _row_by_row(header, grid.split(first, chunk), positions)
+
+
+def ahead(source: Iterator[Block]) -> Iterator[Block]:
+    """The same blocks, each parsed on another core while the one before it is used."""
+
+    def following() -> Block | None:
+        return next(source, None)
+
+    with ThreadPoolExecutor(1) as parser:
+        coming = parser.submit(following)
+        while block := coming.result():
+            coming = parser.submit(following)
+            yield block
 
 
 def _at_once(
@@ -130,17 +149,26 @@ def lengths(column: Texts) -> NDArray[np.int32]:
 
 
 def take(column: Texts, rows: Ints) -> Texts:
-    return column.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, pa.py_buffer(rows)]))
+    return column.take(_integers(rows))
+
+
+def _integers(numbers: Ints) -> Any:
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, pa.py_buffer(numbers)])
 
 
 def matching(column: Texts, pattern: str) -> Mask:
     return view(pc.match_substring_regex(column, f"^(?:{pattern})$").cast(pa.int8()), np.bool_)
 
 
-def distinct(column: Texts) -> tuple[list[str], NDArray[np.int32]]:
+def distinct(column: Texts) -> tuple[list[Any], NDArray[np.int32]]:
     """The different cells in order of first appearance, and which of them each row has."""
     encoded = pc.dictionary_encode(column)
     return encoded.dictionary.to_pylist(), view(encoded.indices, np.int32)
+
+
+def renumbered(numbers: Ints) -> tuple[list[int], NDArray[np.int32]]:
+    """The same for numbers."""
+    return distinct(_integers(numbers))
 
 
 def grouped(codes: NDArray[Any], count: int) -> list[Ints]:

@@ -14,6 +14,7 @@ from typing import BinaryIO, NamedTuple
 from pipeline.ingest.tables import text
 from schemas.errors import InputError
 
+MAX_NOTES = 50
 MAX_PIPED_BYTES = 2**26
 ONE_COLUMN = "\x1f"  # the delimiter of a file that has none
 
@@ -59,7 +60,7 @@ class Source:
             return file.seek(0, io.SEEK_END)
 
     def note(self, decision: str) -> None:
-        if decision not in self.notes:
+        if len(self.notes) < MAX_NOTES and decision not in self.notes:
             self.notes.append(decision)
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -20,7 +21,7 @@ _OTHER_FORMATS = {
     b"%PDF": ("a PDF document", "Ask for the table as CSV or xlsx."),
     b"\x1f\x8b": ("compressed", "Unpack it first."),
 }
-_BRACKETED = re.compile(r"(.*?)[(\[{]([^()\[\]{}]*)[)\]}]", re.DOTALL)
+_BRACKETED = re.compile(r"(.*?)[(\[{（]([^()\[\]{}（）]*)[)\]}）]", re.DOTALL)
 _SUMMARY = re.compile(
     r"(grand|sub)?totals?|sum(me|ma)?|gesamt|average|avg|mean|min(imum)?|max(imum)?|count|stdd?ev"
 )
@@ -41,13 +42,12 @@ class Header:
     def fitted(self, line: Line) -> list[str]:
         """A row's cells, one for each column."""
         width = len(self.cells)
-        if any(line.cells[width:]):
+        # In a sheet, a note beside the table moves no cell. In text, a stray delimiter moves them all.
+        if (delimiter := self.grid.delimiter) and any(line.cells[width:]):
             raise InputError(
                 f"has {len(line.cells)} cells, but the header has {width}",
                 place=self.grid.place(line.number),
-                remedy=f"Give each column a name, and put quotes round a cell that has {self.grid.delimiter!r} in it."
-                if self.grid.delimiter
-                else "Give each column a name.",
+                remedy=f"Name each column, and put quotes round a cell that has {delimiter!r} in it.",
             )
         return line.cells[:width] + [""] * (width - len(line.cells))
 
@@ -118,7 +118,7 @@ def _in_text(
 ) -> tuple[Header | None, list[Line]]:
     best, header, widest, failure = 0.0, None, list[Line](), None
     first, _, chunk = next(TextGrid(source, options.encoding, ONE_COLUMN).chunks(), (1, 0, b""))
-    start = chunk[: 2**18 + chunk[2**18 :].find(b"\n") + 1]
+    start = chunk[: chunk.find(b"\n", 2**18) + 1 or None]
     for delimiter in [*(d for d in "\t;,|" if d.encode() in start), ONE_COLUMN]:
         grid, top = TextGrid(source, options.encoding, delimiter), []
         try:
@@ -147,6 +147,7 @@ def _best(grid: Grid, top: list[Line], score: Callable[[list[str]], float]) -> t
     return scores[at], Header(grid, *top[at], top[:at], top[at + 1 : at + 1 + _SAMPLE_ROWS])
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """The form in which headings are compared: only letters, digits, % and + count."""
     return re.sub(r"[^\w%+]|_", "", unicodedata.normalize("NFKC", name[:200]).casefold())
@@ -158,11 +159,18 @@ def split_unit(heading: str) -> tuple[str, str]:
     return (found[1].strip(), found[2].strip()) if found else (heading, "")
 
 
+@lru_cache(maxsize=4096)
 def is_unit(spelling: str) -> bool:
     try:
-        return bool(spelling and len(spelling) < 24 and units.unit(spelling))
+        return bool(0 < len(spelling) < 24 and not spelling[0].isdigit() and units.unit(spelling))
     except InputError:
         return False
+
+
+def is_remark(cells: Sequence[str]) -> bool:
+    """Whether a row is a lone text such as "End of report", and not data with another delimiter."""
+    looks_like_data = re.search(r"^\d+[^\d\s]|[;,|\t]\s*[-+]?[\d.,]+\s*(?:$|[;,|\t])", cells[0][:200])
+    return not any(cells[1:]) and not looks_like_data
 
 
 def is_summary(cells: Sequence[str]) -> bool:

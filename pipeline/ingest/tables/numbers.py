@@ -10,16 +10,24 @@ from pipeline.ingest.tables.options import DecimalMark
 from schemas.errors import InputError
 
 # The patterns are also given to Arrow, so they keep to what RE2 knows.
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 PATTERNS: dict[DecimalMark, str] = {
-    "point": r"[-+]?(?:(?:[1-9][0-9]{0,2}(?:[, '][0-9]{3})+|[0-9]+)(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?",
-    "comma": r"[-+]?(?:(?:[1-9][0-9]{0,2}(?:[. '][0-9]{3})+|[0-9]+)(?:,[0-9]*)?|,[0-9]+)(?:[eE][-+]?[0-9]+)?",
+    "point": r"[-+]?(?:(?:[1-9][0-9]{0,2}(?:[, '][0-9]{3})+|[0-9]+)(?:\.[0-9]*)?|\.[0-9]+)" + _EXPONENT,
+    "comma": r"[-+]?(?:(?:[1-9][0-9]{0,2}(?:[. '][0-9]{3})+|[0-9]+)(?:,[0-9]*)?|,[0-9]+)" + _EXPONENT,
 }
 DOUBTFUL = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# How a workbook's own numbers are written out: they say nothing of the mark in its text cells.
+EXACT = re.compile(r"-?[0-9]+\.[0-9]+e0")
 _NUMBER = {mark: re.compile(pattern) for mark, pattern in PATTERNS.items()}
 _LEADING = re.compile(
     r"([<≤]?) ?([-+]?[.,]?[0-9](?:[0-9.,']| (?=[0-9]))*(?:[eE][-+]?[0-9]+)?) ?(.*)", re.DOTALL
 )
 _TYPOGRAPHY = str.maketrans("−–’", "--'")
+
+
+def shown(cell: str) -> str:
+    """The cell as its author saw it."""
+    return cell.removesuffix("e0") if EXACT.fullmatch(cell) else cell
 
 
 def plain(cell: str) -> str:
@@ -39,6 +47,8 @@ def split(cell: str) -> tuple[str, str, str]:
 
 
 def parse(cell: str, mark: DecimalMark) -> float:
+    if EXACT.fullmatch(cell):
+        return float(cell)
     figure = plain(cell)
     if not _NUMBER[mark].fullmatch(figure):
         if other := shown_by(figure):
@@ -56,7 +66,7 @@ def parse(cell: str, mark: DecimalMark) -> float:
 def shown_by(figure: str) -> DecimalMark | None:
     """The decimal mark, if the figure can be read with only one."""
     marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(figure)]
-    return marks[0] if len(marks) == 1 else None
+    return marks[0] if len(marks) == 1 and not EXACT.fullmatch(figure) else None
 
 
 def first_shown(cells: Iterable[str]) -> DecimalMark | None:

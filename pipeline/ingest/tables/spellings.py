@@ -1,7 +1,7 @@
 """The ways in which people write a time.
 
-A column of a million stamps has only a few shapes, such as "00/00/0000 0:00 PM". Each shape is parsed once, to
-find where its fields are. The digits of all stamps of that shape are then read together.
+A column of a million stamps has only a few shapes, such as "00/00/0000 0:00 PM". Each shape is parsed once,
+to find where its fields are. The digits of all stamps of that shape are then read together.
 """
 
 import re
@@ -47,8 +47,8 @@ _PATTERNS = (
     *(rf"{_WEEKDAY}{date}(?:(?:[T_:]|,?\s+(?:at\s|-\s)?){_CLOCK}{_ZONE})?" for date in _DATES),
     rf"(?P<year>0000)-?(?P<month>00)-?(?P<day>00)[T_\s]?(?P<hour>00)(?P<minute>00)(?P<second>00)"
     rf"(?:[.,](?P<fraction>0+))?{_ZONE}",
-    r"(?P<serial>0{5})(?:[.,](?P<fraction>0+))?",
-    r"(?P<epoch>0{9,10})[.,](?P<fraction>0+)",
+    r"(?P<serial>0{5})(?:[.,](?P<fraction>0+)(?:e0)?)?",
+    r"(?P<epoch>0{9,10})[.,](?P<fraction>0+)(?:e0)?",
     r"(?P<epoch>0{9,10})(?P<fraction>(?:000){0,3})(?:[.,]0+)?",
 )
 _DIGITS = str.maketrans("123456789", "0" * 9)
@@ -109,5 +109,5 @@ def _parse(shape: str) -> Spelling | None:
         zone=fields.get("zone", "").upper(),
         sign={"": 0, "+": 1}.get(fields.get("sign", ""), -1),
         mark=fields.get("mark", ""),
-        numeric=bool(re.fullmatch(r"0+([.,]0+)?", shape.strip())),
+        numeric=bool(re.fullmatch(r"0+([.,]0+(e0)?)?", shape.strip())),
     )

@@ -156,12 +156,12 @@ def not_a_time(text: str, order: DateOrder | None, zone: ZoneInfo) -> InputError
     spelling = spelling_of(text)
     if not text:
         return InputError("the time is missing", remedy="Fill it in, or remove the row.")
-    if spelling and spelling.zone and not spelling.sign and spelling.zone not in _UNIVERSAL:
-        if _offset_named(spelling.zone, zone, 2020) is None:
-            return InputError(
-                f"{spelling.zone} is not a time of the zone {zone.key}",
-                remedy="Name the file's zone, as in --timezone America/Chicago.",
-            )
+    named = spelling.zone if spelling and not spelling.sign and spelling.zone not in _UNIVERSAL else ""
+    if named and _offset_named(named, zone, 2020) is None:
+        return InputError(
+            f"{named} is not a time of the zone {zone.key}",
+            remedy="Name the file's zone, as in --timezone America/Chicago.",
+        )
     if spelling and spelling.mark and order:
         return InputError(
             f"{text!r} is not a time when read {ORDER_NAMES[order]}",

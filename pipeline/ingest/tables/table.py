@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 
 from pipeline.ingest.tables import numbers
@@ -21,6 +21,8 @@ MAX_BYTES = 2**25
 MAX_ROWS = 200_000
 MAX_CELLS = 4_000_000
 _DEFAULTS = ReadOptions()
+_GAP = re.compile(r"[\s,_]+(?:in\s+)?")
+_UNIT_LABEL = re.compile(r"units?|(mol|wt|lv|vol)\w*%|(g|kg|lb)(k|lb)?mol|")
 
 
 class Column:
@@ -32,22 +34,16 @@ class Column:
 
     def match(self, heading: str) -> tuple[int, str] | None:
         """Which of the names a heading has (0 for the column's own), and the unit that follows it."""
-        for name, unit in _readings(heading):
-            if name in self._keys:
-                return self._keys.index(name), unit
+        name, bracketed = split_unit(heading)
+        for text, unit in ((heading, ""), (name, bracketed)):
+            if key(text) in self._keys:
+                return self._keys.index(key(text)), unit
+        for gap in _GAP.finditer(heading, 0, 80):  # "level, in", "density_kg_m3"
+            if (name := key(heading[: gap.start()])) in self._keys:
+                rest = heading[gap.end() :]
+                for unit in filter(is_unit, (rest, rest.replace("_per_", "/"), rest.replace("_", "/"))):
+                    return self._keys.index(name), unit
         return None
-
-
-@lru_cache(maxsize=4096)
-def _readings(heading: str) -> list[tuple[str, str]]:
-    """The ways to take a heading as a name and a unit: "level (in)", "level, in", "level_in"."""
-    name, bracketed = split_unit(heading)
-    ways = [(key(heading), ""), (key(name), bracketed)]
-    for gap in re.finditer(r"[\s,_]+(?:in\s+)?", heading[:80]):
-        rest = heading[gap.end() :]
-        if unit := next(filter(is_unit, (rest, rest.replace("_per_", "/"), rest.replace("_", "/"))), None):
-            ways.append((key(heading[: gap.start()]), unit))
-    return ways
 
 
 def read_table(path: Path, columns: Sequence[Column | str], options: ReadOptions = _DEFAULTS) -> "Table":
@@ -76,7 +72,7 @@ class Table:
         lines: Sequence[Line] = (),
         dates: Sequence[str] = (),
     ) -> None:
-        """`lines` stand in for the file's rows. `dates` are others that may show the order of day and month."""
+        """`lines` stand in for the file's rows. `dates` may help to show the order of day and month."""
         self.header, self.options, self._dates = header, options, dates
         self.units_row = [""] * len(header.cells)
         self.path = header.grid.source.path
@@ -188,15 +184,10 @@ class Table:
     def _take_units(self, cells: list[str]) -> bool:
         """Whether this is a row of units, which are then the columns' own."""
         spellings = [split_unit(cell)[1] or cell for cell in cells]
-        others = [text for text in spellings if text and not is_unit(text)]
-        labels = all(
-            re.fullmatch(r"units?|-+|(mol|wt|lv|vol)\w*%|(g|kg|lb)(k|lb)?mol", key(t) or "-") for t in others
-        )
-        # A row of single letters is more likely a stream from node C to node F.
-        if not labels or not any(
-            len(text) > 1 or text == "%" or text != cell for text, cell in zip(spellings, cells, strict=True)
-        ):
+        if not all(is_unit(text) or _UNIT_LABEL.fullmatch(key(text)) for text in spellings):
             return False
+        if all(cell.isalpha() and len(cell) == 1 for cell in cells if cell):
+            return False  # more likely a stream from node C to node F
         self.units_row = spellings
         for name, at in self.positions.items():
             if key(spellings[at]) not in ("", "unit", "units"):
@@ -229,9 +220,13 @@ class Row:
         except InputError as error:
             raise (error if error.place else self.error(error.cause, column, error.remedy)) from None
 
+    def cell(self, column: str) -> str:
+        """The cell, for the functions of `numbers`."""
+        return self.cells[self.table.positions[column]] if self.table.has(column) else ""
+
     def text(self, column: str) -> str:
         """The trimmed cell. Empty if the table has no such column."""
-        cell = self.cells[self.table.positions[column]] if self.table.has(column) else ""
+        cell = self.cell(column) if self.table.header.grid.delimiter else numbers.shown(self.cell(column))
         return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
 
     def number(self, column: str) -> float:
@@ -280,7 +275,7 @@ class Row:
         return self.time(column) if self.text(column) else None
 
     def _filled(self, column: str) -> str:
-        if not (cell := self.text(column)):
+        if not (cell := self.cell(column)):
             raise self.error("the cell is empty", column, "Fill it in.")
         return cell
 
@@ -294,7 +289,8 @@ class Row:
         cell, name = self.text(column), key(split_unit(self.table.heading(column))[0])
         partners = {name.replace("date", "time"), name.replace("time", "date"), f"{name}time"} - {name}
         for heading, other in zip(self.table.header.cells, self.cells, strict=True):
-            if key(split_unit(heading)[0]) in partners and other:
+            partner, unit = split_unit(heading)
+            if other and key(partner) in partners and not is_unit(unit):  # "time (s)" is a duration
                 date, clock = (other, cell) if is_clock(cell) else (cell, other)
                 if not ((spelling := spelling_of(date)) and spelling.has_clock) or is_clock(clock):
                     return f"{re.sub(MIDNIGHT, '', date)} {clock}"

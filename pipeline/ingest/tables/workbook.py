@@ -13,11 +13,11 @@ from typing import Any, BinaryIO
 import openpyxl
 
 from pipeline.ingest.tables.grids import Grid, Line, Source, trimmed
-from pipeline.ingest.tables.numbers import DOUBTFUL
 from schemas.errors import InputError, suggest
 
 MAX_UNPACKED_BYTES = 2**30
 MAX_ROWS = 2**20  # Excel's own limit
+_COLUMN_TOTAL = re.compile(r"=SUM\(([A-Z]+)\d+:\1\d+\)")
 _NO_RESULT = re.compile(rb"(?:</f>|<f [^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
 
 
@@ -35,7 +35,10 @@ class SheetGrid(Grid):
                 if number > MAX_ROWS:
                     raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
                 self.done = min(number / length, 1.0)
-                yield Line(number, [_text(cell) for cell in cells])
+                texts = [_text(cell) for cell in cells]
+                while texts and not texts[-1]:  # formatting alone can stretch a row to the sheet's edge
+                    texts.pop()
+                yield Line(number, texts)
 
     def place(self, line: int, column: str = "") -> str:
         row = f"{self.source.path}, sheet {self.title!r}, row {line}"
@@ -52,13 +55,13 @@ class SheetGrid(Grid):
                     sheet.reset_dimensions()
                 for rows in zip(*sheets, strict=True):
                     for result, cell in zip(*rows, strict=True):
-                        if cell.data_type == "f" and result.value is None and result.data_type == "n":
-                            if not re.match(r"=(SUM|SUBTOTAL)\(\w+:\w+\)$", str(cell.value)):
-                                raise InputError(
-                                    "the formula has no stored result",
-                                    place=f"sheet {self.title!r}, cell {cell.coordinate}",
-                                    remedy="Open the workbook in a spreadsheet program and save it.",
-                                )
+                        lacking = cell.data_type == "f" and result.value is None and result.data_type == "n"
+                        if lacking and not _COLUMN_TOTAL.fullmatch(str(cell.value)):
+                            raise InputError(
+                                "the formula has no stored result",
+                                place=f"sheet {self.title!r}, cell {cell.coordinate}",
+                                remedy="Open the workbook in a spreadsheet program and save it.",
+                            )
 
 
 def sheets(source: Source, wanted: str | None) -> list[SheetGrid]:
@@ -117,7 +120,6 @@ def _text(cell: Any) -> str:
             return value.isoformat()
         case int() | float():
             percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
-            digits = f"{Decimal(repr(value)).scaleb(2):f}" if percent else repr(value)
-            # A fourth decimal keeps 1.234 from being taken for thousands.
-            return digits + "0" * bool(DOUBTFUL.fullmatch(digits)) + "%" * percent
+            digits = f"{Decimal(repr(value)).scaleb(2 * percent).normalize():f}"
+            return digits + "e0" * ("." in digits) + "%" * percent  # see numbers.EXACT
     return str(value)
