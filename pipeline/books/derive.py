@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from pipeline.alarms import features
 from pipeline.books import samples
 from pipeline.books.books import Books
 from pipeline.books.effects import EFFECTS, readings_changed
@@ -78,7 +79,7 @@ def measure(books: Books, meter_id: str, edges: Times) -> tuple[Columns, list[No
         a, b = np.searchsorted(edges, [era.start, era.end])
         inputs = {role: samples.load(books.db, era, role, era.start, era.end) for role in era.meter.inputs}
         window = Window(era.meter, inputs, edges[a : b + 1])
-        for name, values in kinds.measure(era.meter, window).items():
+        for name, values in (kinds.measure(era.meter, window) | features.measure(era.meter, window)).items():
             columns.setdefault(name, np.zeros(len(edges) - 1))[a:b] = values
         noted += _by_minute(meter_id, era.meter, window)
     return columns, noted

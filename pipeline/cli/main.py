@@ -5,9 +5,11 @@ import sys
 import typer
 
 from pipeline.cli import (
+    alarms,
     apply,
     calc,
     check,
+    demo,
     findings,
     importing,
     init,
@@ -28,6 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    demo.demo,
     init.init,
     check.check,
     apply.apply,
@@ -39,6 +42,7 @@ for command in (
     rebuild.rebuild,
 ):
     app.command()(command)
+app.add_typer(alarms.app, name="alarms")
 app.add_typer(importing.app, name="import")
 app.add_typer(calc.app, name="calc")
 

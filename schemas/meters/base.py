@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from schemas.alarms import MeterAlarms
 from schemas.errors import InputError
 from schemas.fields import Duration, Id, Section, milliseconds
 from schemas.meters.inputs import Counter, Input, Pressure, Temperature
@@ -23,6 +24,7 @@ class Meter(Section):
     max_gap: Duration = "60s"  # the longest span between samples that still counts as measured
     agent: Id | None = None  # the only agent that may send this meter's tags
     chromatograph_is_final: bool = False  # true where no composite will follow its results
+    alarms: MeterAlarms = MeterAlarms()
 
     @model_validator(mode="after")
     def _gap_in_range(self) -> Self:

@@ -6,7 +6,7 @@ from pydantic import AfterValidator
 
 from schemas.errors import InputError
 from schemas.meters.base import Factor, FlowMeter
-from schemas.meters.inputs import Counter, Density, MassFlow, VolumeFlow, of
+from schemas.meters.inputs import Counter, Density, Input, MassFlow, VolumeFlow, of
 from schemas.units import Dimension, quantity
 
 
@@ -43,3 +43,4 @@ class MassMeter(FlowMeter):
     density: Density | None = None
     density_factor: Factor = 1.0
     volume_flow: VolumeFlow | None = None  # a second witness
+    drive_gain: Annotated[Input, of(Dimension.FRACTION)] | None = None  # rises with gas in the tubes

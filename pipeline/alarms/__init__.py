@@ -1,0 +1,1 @@
+"""Alarms: pure rules over minutes, and their life cycle."""

@@ -1,0 +1,5 @@
+"""`nglflow alarms`."""
+
+import typer
+
+app = typer.Typer()
