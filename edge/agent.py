@@ -166,7 +166,7 @@ class Agent:
             epoch=self._spool.state.epoch,
             spool=self._spool.status(),
             clock=self._recorder.status(),
-            devices=[station.status.model_copy() for line in self._lines for station in line.stations],
+            devices=[s.status.model_copy() for line in self._lines for s in line.stations if s.status.polls],
             broker_fault=self._broker.fault,
             resent_frames=self._uplink.resent,
             seconds_since_ack=None if last_ack is None else (now - last_ack) / 1000,

@@ -72,7 +72,7 @@ def check(path: FileOption = AGENT_FILE, form: FormatOption = Format.TABLE) -> N
 
 @app.command()
 def probe(
-    name: Annotated[str | None, typer.Argument(metavar="[TAG|DEVICE]", help="Default: every point.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="TAG|DEVICE", help="Default: every point.")] = None,
     register: Annotated[int | None, typer.Option(min=0, max=465536, help="Try this Modbus register.")] = None,
     kind: Annotated[str | None, typer.Option("--type", help="Its type.  [default: float32]")] = None,
     path: FileOption = AGENT_FILE,
@@ -117,7 +117,7 @@ def run(
 
 @app.command()
 def status(path: FileOption = AGENT_FILE, form: FormatOption = Format.TABLE) -> None:
-    """Show the connection, clock, spool and devices, whether or not the agent is running."""
+    """Show the connection, clock, spool and devices. The agent need not be running."""
     from edge import inspection
     from schemas.agent import load
 

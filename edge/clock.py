@@ -69,6 +69,7 @@ class Timeline:
     boot: str = ""
     began: int = 0  # monotonic
     offset: int = 0
+    counted_offset: int = 0  # the offset when stamps were last fit to be counted
     verified: bool = False
     wrong: bool = False
     holding: bool = False
@@ -91,9 +92,12 @@ class Clock:
         if trust and line.last_stamp > self._look.monotonic + self._look.offset + times.MAX_AHEAD:
             line.last_stamp = 0
         self._adopt(trust)
+        line.counted_offset = line.offset
 
     def observe(self, look: Look, online: bool) -> int:
         """Take in a look at the clocks. Returns how far the timeline moved, in ms."""
+        if self.state() != "wrong":
+            self.timeline.counted_offset = self.timeline.offset
         if abs(step := look.offset - self._look.offset) > JITTER:
             self.steps += 1
             log.warning("the system clock stepped by %+.1f s", step / 1000)
@@ -112,6 +116,10 @@ class Clock:
             follow = False
         else:
             follow = look.synchronised or (error > 0 and not line.verified)
+            if follow and abs(look.offset - line.counted_offset) <= self._max_offset:
+                # A step back was undone. Together the two make a small step, which is not followed.
+                moved, line.offset = line.counted_offset - line.offset, line.counted_offset
+                return moved
         if not follow:
             return 0
         self._adopt()

@@ -25,7 +25,7 @@ class Station:
         self.due = self.last_poll = monotonic()
         self.silences = 0  # polls in a row without an answer
         self.resting_until = 0
-        self.status = DeviceStatus(name=name, ok=False, fault="not polled yet")
+        self.status = DeviceStatus(name=name, ok=False)
         self._logged_fault, self._quiet_until = False, 0
 
     def poll(self) -> Poll:

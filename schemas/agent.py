@@ -45,7 +45,8 @@ def _between(shortest: str, longest: str) -> AfterValidator:
 
 
 def _unit(text: str) -> str:
-    return units.unit(text).name
+    units.unit(text)
+    return text.strip()
 
 
 def _host(text: str) -> str:
@@ -59,7 +60,7 @@ def _host(text: str) -> str:
 _Lower = BeforeValidator(lambda text: text.strip().lower() if isinstance(text, str) else text)
 _Upper = BeforeValidator(lambda text: text.strip().upper() if isinstance(text, str) else text)
 
-Unit = Annotated[str, AfterValidator(_unit)]
+Unit = Annotated[str, Field(max_length=32), AfterValidator(_unit)]
 Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 RegisterNumber = Annotated[int, Field(ge=0, le=465536, strict=True)]

@@ -51,7 +51,7 @@ class AgentStatus(Message):
     epoch: Epoch | None = None
     spool: SpoolStatus | None = None
     clock: ClockStatus | None = None
-    devices: list[DeviceStatus] = Field(default_factory=list, max_length=1000)
+    devices: list[DeviceStatus] = Field(default_factory=list, max_length=1000)  # each from its first poll
     broker_fault: Text | None = None
     resent_frames: Count = 0  # since the agent started
     seconds_since_ack: Amount | None = None

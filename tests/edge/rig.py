@@ -1,6 +1,7 @@
 """An agent in a child process, and a subscriber that stands in for the pipeline."""
 
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from tests.support.servers import Process, wait_for
 ROOT = Path(__file__).parents[2]
 
 
-def agent_file(folder, url, port, extra="", mqtt=""):
+def agent_file(folder, url, port, extra=""):
     path = folder / "agent.toml"
     path.write_text(f"""
 [agent]
@@ -23,7 +24,6 @@ plant = "sandhill"
 
 [mqtt]
 url = "{url}"
-{mqtt}
 
 [spool]
 frame_interval = "100ms"
@@ -42,23 +42,29 @@ FT-101 = {{ register = 247, type = "float32", unit = "bbl/h" }}
     return path
 
 
-def agent_process(path, **options):
-    return Process(
-        [sys.executable, "-m", "edge", "run", "-c", path], path.with_suffix(".log"), cwd=ROOT, **options
-    )
+def agent_process(path):
+    return Process([sys.executable, "-m", "edge", "run", "-c", path], path.with_suffix(".log"), cwd=ROOT)
+
+
+def command(*arguments):
+    line = [sys.executable, "-m", "edge", *map(str, arguments)]
+    return subprocess.run(line, cwd=ROOT, capture_output=True, text=True, timeout=60)
+
+
+def ranges(numbers):
+    firsts = sorted(n for n in numbers if n - 1 not in numbers)
+    return list(zip(firsts, sorted(n for n in numbers if n + 1 not in numbers), strict=True))
 
 
 class Receiver:
-    def __init__(self, port, *, acking=True, prepare=None):
+    def __init__(self, port, *, acking=True, keep=True):
         self.acking, self.frames, self.statuses, self.stored = acking, [], [], {}
-        self.subscribed = False
+        self.subscribed, self.keep = False, keep
         self.client = Client(CallbackAPIVersion.VERSION2)
         self.client.on_connect = lambda client, *_: client.subscribe("nglflow/v1/sandhill/pi/+", qos=1)
         self.client.on_subscribe = lambda *_: setattr(self, "subscribed", True)
         self.client.on_message = self._received
         self.client.reconnect_delay_set(0.1, 0.1)
-        if prepare:
-            prepare(self.client)
         self.client.connect("127.0.0.1", port)
 
     def _received(self, client, _, message):
@@ -66,10 +72,11 @@ class Receiver:
             self.statuses.append(AgentStatus.model_validate_json(message.payload))
         elif message.topic.endswith("frames"):
             frame = Frame.model_validate_json(message.payload)
+            frame = frame if self.keep else frame.model_copy(update={"series": []})
             self.frames.append(frame)
             if self.acking:
                 self.stored[frame.seq] = frame
-                ack = {"epoch": frame.epoch, "stored": [[seq, seq] for seq in sorted(self.stored)]}
+                ack = {"epoch": frame.epoch, "stored": ranges(self.stored)}
                 client.publish("nglflow/v1/sandhill/pi/ack", json.dumps(ack), qos=1)
 
     def samples(self, tag):
