@@ -123,7 +123,8 @@ def _component_table(table: Table, constants: ComponentTable) -> tuple[list[_Fou
             footer.append(Line(row.line, row.cells))
             continue
         past_total = False
-        label = tuple(row.text(column) for column in ("sample", "sampled", "meter", "start", "end"))
+        sampled = row.stamp("sampled")  # a column "time" may instead hold each peak's retention time
+        label = (*map(row.text, ("sample", "meter", "start", "end")), sampled * is_date(sampled))
         if sample is None or any(label):  # a sample's details may stand on its first row alone
             sample = samples.setdefault(label, _Found(row))
         sample.results += results
@@ -240,7 +241,7 @@ def _sample(
         sample_temperature=condition("temperature", Dimension.TEMPERATURE),
     )
     start, end = instant("start"), instant("end")
-    if start is None and end is None:
+    if start is None and end is None and not _is_duration(found.row.text("sampled")):
         start = instant("sampled")
     if start and end and end <= start:
         raise (having("end") or found.row).error(
@@ -250,6 +251,10 @@ def _sample(
     return Sample(
         analysis, meter, start, end, str(table.path) if alone else found.row.place, tuple(table.notes)
     )
+
+
+def _is_duration(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{1,3}([.,]\d+)?", text))
 
 
 def _check_strangers(found: _Found, total: float, constants: ComponentTable) -> None:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.ingest.readings_cells import ABSENT, QualityColumn, TimeColumn, ValueColumns
 from pipeline.ingest.readings_layout import Layout, Tags, checked_unit, find_layout
 from pipeline.ingest.readings_series import SHARED_STAMP_REMEDY, Context, Rows, Series, settle_autumn
+from pipeline.ingest.readings_times import TimeColumn
+from pipeline.ingest.readings_values import ABSENT, QualityColumn, ValueColumns
 from pipeline.ingest.tables import ReadOptions, blocks
 from pipeline.ingest.tables.blocks import Block
 from pipeline.ingest.tables.grids import trimmed

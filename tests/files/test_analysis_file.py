@@ -82,6 +82,11 @@ def test_a_labs_own_plus_fraction(saved, content):
     assert plus.density == pytest.approx(5.951 * 119.8264, rel=1e-5)  # NIST SP 811
 
 
+def test_retention_times_do_not_split_a_sample(saved):
+    (sample,) = read_analyses(saved("time (min),component,mol %\n1.2,C2,40.5\n2.5,C3,50.25\n6,C6+,9.25\n"))
+    assert (sample.start, percents(sample.analysis)) == (None, MIX)
+
+
 def test_a_split_in_the_name(saved):
     analysis = read_analysis(saved(CLEAN.replace("C6+", "C6+ (50/30/20)")))
     assert analysis.plus_split == {"nC6": 50, "nC7": 30, "nC8": 20}

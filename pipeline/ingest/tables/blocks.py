@@ -6,7 +6,8 @@ or makes a NumPy array. So arrays cross here as plain buffers.
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -57,6 +58,11 @@ def blocks(header: Header, after: int, positions: Collection[int]) -> Iterator[B
             yield block
         else:
             yield from _row_by_row(header, grid.split(first, chunk), positions)
+
+
+def survey(header: Header, after: int, positions: Collection[int]) -> Iterator[Block]:
+    """A second pass, to settle what the block in hand leaves in doubt. It does not count as progress."""
+    return blocks(replace(header, grid=copy(header.grid)), after, positions)
 
 
 def ahead(source: Iterator[Block]) -> Iterator[Block]:

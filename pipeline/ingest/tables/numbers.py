@@ -81,4 +81,6 @@ def presumed(figure: str, grid: Grid) -> DecimalMark:
             f"{figure!r} could be {figure.replace(',', '.')} or {re.sub('[.,]', '', figure)}",
             remedy="Name the decimal mark with --decimal point or --decimal comma.",
         )
+    if DOUBTFUL.fullmatch(figure) and grid.delimiter != ",":
+        grid.source.note("Figures such as 1.234 were read with a decimal point (see --decimal).")
     return "point"

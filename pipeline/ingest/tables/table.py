@@ -259,7 +259,7 @@ class Row:
         self._filled(column)
         options = replace(self.table.options, date_order=self.table.date_order)
         with self.at(column):
-            return stamps.instant(self._stamp(column), self.table.heading(column), options)
+            return stamps.instant(self.stamp(column), self.table.heading(column), options)
 
     def optional_number(self, column: str) -> float | None:
         return self.number(column) if self.text(column) else None
@@ -285,12 +285,13 @@ class Row:
                 figure, self.table.decimal or numbers.presumed(figure, self.table.header.grid)
             )
 
-    def _stamp(self, column: str) -> str:
+    def stamp(self, column: str) -> str:
+        """The text of a time, with its other half if date and time of day are in two columns."""
         cell, name = self.text(column), key(split_unit(self.table.heading(column))[0])
         partners = {name.replace("date", "time"), name.replace("time", "date"), f"{name}time"} - {name}
         for heading, other in zip(self.table.header.cells, self.cells, strict=True):
             partner, unit = split_unit(heading)
-            if other and key(partner) in partners and not is_unit(unit):  # "time (s)" is a duration
+            if cell and other and key(partner) in partners and not is_unit(unit):  # "time (s)" is a duration
                 date, clock = (other, cell) if is_clock(cell) else (cell, other)
                 if not ((spelling := spelling_of(date)) and spelling.has_clock) or is_clock(clock):
                     return f"{re.sub(MIDNIGHT, '', date)} {clock}"
