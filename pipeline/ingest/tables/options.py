@@ -18,6 +18,7 @@ class ReadOptions:
 
     zone: ZoneInfo = UTC  # of times that are written without one
     zone_given: bool = False  # by the user, for this file: it then outranks the plant's
+    day_starts: int = 0  # the hour that a date alone stands for, in a small table; it has no flag
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     encoding: str | None = None

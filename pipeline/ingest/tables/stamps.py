@@ -61,6 +61,8 @@ def instant(text: str, heading: str, options: ReadOptions) -> int:
         raise InputError(f"{text!r} is not between the years 1990 and 2200", remedy="Correct the date.")
     if not local[0]:
         return int(ms[0])
+    if not column.groups[0].spelling.has_clock:
+        ms += options.day_starts * HOUR
     (utc,), (again,) = to_utc(ms - offset, zone)
     if again < 0:
         raise skipped(text, zone)
