@@ -1,6 +1,7 @@
 """How to reach an MQTT broker, and the topics used on it."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+import ipaddress
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Protocol
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator
@@ -17,6 +18,13 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 def topic(plant: str, agent: str, leaf: Literal["frames", "ack", "status"]) -> str:
     return f"nglflow/v1/{plant}/{agent}/{leaf}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
 
 
 class Endpoint(NamedTuple):
@@ -46,8 +54,19 @@ def _url(text: str) -> str:
 BrokerUrl = Annotated[str, AfterValidator(_url)]
 
 
-class Credentials(Section):
+class Login(Protocol):
     """What a client shows to a broker, and how it checks the broker in turn."""
+
+    @property
+    def username(self) -> str | None: ...
+
+    def password(self) -> str | None: ...
+
+    def tls_context(self) -> "ssl.SSLContext": ...
+
+
+class Credentials(Section):
+    """A login as it is written in a file."""
 
     username: str | None = None
     password_env: str | None = None
@@ -55,6 +74,15 @@ class Credentials(Section):
     ca_file: RelativePath | None = None  # default: the system's authorities
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
+
+    def check_against(self, url: str) -> None:
+        """Refuse keys that would be ignored, and so give less protection than they seem to."""
+        if (self.ca_file or self.cert_file) and not endpoint(url).tls:
+            raise InputError("TLS files are given, but the URL has no TLS", remedy="Begin it with mqtts://.")
+        if (self.password_env or self.password_file) and not self.username:
+            raise InputError("a password needs a username", remedy="Add username.")
+        if self.key_file and not self.cert_file:
+            raise InputError("key_file needs its certificate", remedy="Add cert_file.")
 
     def password(self) -> str | None:
         return read_secret(self.password_env, self.password_file)

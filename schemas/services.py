@@ -3,11 +3,12 @@
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from schemas.errors import InputError
-from schemas.fields import Address, RelativePath, Section
-from schemas.mqtt import BrokerUrl, Credentials
+from schemas.fields import Address, Id, RelativePath, Section, host_and_port
+from schemas.mqtt import BrokerUrl, Credentials, is_loopback
+from schemas.secrets import read_secret
 
 
 def _http_url(text: str) -> str:
@@ -24,15 +25,72 @@ def _http_url(text: str) -> str:
 HttpUrl = Annotated[str, AfterValidator(_http_url)]
 
 
+class BrokerUser(Section):
+    """Someone who may log in to the embedded broker."""
+
+    password_env: str | None = None
+    password_file: RelativePath | None = None
+
+    @model_validator(mode="after")
+    def _one_password(self) -> Self:
+        if bool(self.password_env) == bool(self.password_file):
+            raise InputError("it needs one password", remedy="Set either password_env or password_file.")
+        return self
+
+    def password(self) -> str:
+        secret = read_secret(self.password_env, self.password_file)
+        if not secret or not secret.isprintable():
+            raise InputError(
+                "the password is empty, or is not one line of text",
+                place=self.password_env or self.password_file,
+                remedy="Make one with `openssl rand -hex 24`.",
+            )
+        return secret
+
+
+class BrokerTls(Section):
+    cert_file: RelativePath
+    key_file: RelativePath
+
+
 class Mqtt(Credentials):
-    listen: Address = "127.0.0.1:1883"  # the embedded broker
-    url: BrokerUrl | None = None  # another broker, in its place
+    url: BrokerUrl | None = None  # a broker of your own, to which the credentials are shown
+    # Without a url, the embedded broker:
+    listen: Address = "127.0.0.1:1883"
+    agents: dict[Id, BrokerUser] = Field(default_factory=dict)  # each is kept to its own topics
+    readers: dict[Id, BrokerUser] = Field(default_factory=dict)  # may read every topic, and write none
+    tls: BrokerTls | None = None
     nats_server: RelativePath | None = None  # a nats-server of your own to embed
 
     @model_validator(mode="after")
     def _one_broker(self) -> Self:
-        if self.url and "listen" in self.model_fields_set:
-            raise InputError("listen and url are both set", remedy="Keep listen to embed a broker, or url.")
+        if self.url:
+            self.check_against(self.url)
+            if embedded := sorted(self.model_fields_set - {"url", *Credentials.model_fields}):
+                raise InputError(
+                    f"{embedded[0]} and url are both set",
+                    remedy=f"Keep {embedded[0]} to embed a broker, or url.",
+                )
+        elif unused := sorted(self.model_fields_set & set(Credentials.model_fields)):
+            raise InputError(
+                f"{unused[0]} is for logging in to another broker, and no url is set",
+                remedy="Add url. The embedded broker takes [mqtt.agents.NAME] and [mqtt.tls] instead.",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _no_open_door(self) -> Self:
+        if not self.agents and not is_loopback(host_and_port(self.listen)[0]):
+            raise InputError(
+                f"the embedded broker will not listen on {self.listen}, beyond loopback, without credentials",
+                remedy="Give each agent a table [mqtt.agents.NAME] with password_env or password_file.",
+            )
+        if self.readers and not self.agents:
+            raise InputError(
+                "with readers, the agents must log in too", remedy="Add [mqtt.agents.NAME] for each."
+            )
+        if both := sorted(self.agents.keys() & self.readers.keys()):
+            raise InputError(f"{both[0]!r} is both an agent and a reader", remedy="Rename the reader.")
         return self
 
 

@@ -1,11 +1,16 @@
 import logging
 import signal
 import threading
+from typing import TYPE_CHECKING
 
 import typer
 
+from edge.watchdog import Watchdog
 from pipeline.cli.output import printable
 from pipeline.cli.plant_options import PLANT_FILE, Config, open_books
+
+if TYPE_CHECKING:
+    from pipeline.service.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +31,25 @@ def run(config: Config = PLANT_FILE) -> None:
             file.mqtt.url or file.mqtt.listen,
         )
         try:
-            while not stop.wait(0.5):
-                service.supervise()
+            _watch(service, stop)
         except PartFailed as error:
             log.error("%s", error)
             raise typer.Exit(1) from None
+
+
+def _watch(service: "Service", stop: threading.Event) -> None:
+    """Supervise the service until `stop`, and feed systemd's watchdog while frames can be taken and stored.
+
+    A restart brings back neither a broker nor an agent, so their absence is not held against us.
+    """
+    watchdog, live, turn = Watchdog(), service.live, 0.0
+    watchdog.ready()
+    while not stop.wait(0.5):
+        service.supervise()
+        if live.last_turn > turn and "ledger" not in live.faults:
+            watchdog.beat()
+        turn = live.last_turn
+    watchdog.stopping()
 
 
 def stop_on_signal() -> threading.Event:

@@ -1,7 +1,7 @@
 """The embedded MQTT broker: a nats-server that cannot outlive the service."""
 
-import ipaddress
 import json
+import logging
 import os
 import shutil
 import socket
@@ -10,22 +10,22 @@ import sysconfig
 import time
 from pathlib import Path
 
+from pipeline.service.broker_access import OwnLogin, access_rules
 from schemas.errors import InputError
 from schemas.fields import host_and_port
-from schemas.mqtt import Endpoint
+from schemas.mqtt import Endpoint, is_loopback
 from schemas.services import Mqtt
+
+__all__ = ["EmbeddedBroker", "claim", "is_loopback"]
+
+log = logging.getLogger(__name__)
 
 # The shell becomes the broker, and leaves a watcher on our pipe. However we die the pipe closes, and the
 # watcher then kills its process group, which holds only the two of them.
 _TETHERED = 'exec 3<&0; (read -r _ <&3; kill -9 0) & exec "$@"'
 _PATIENCE = 3.0  # s for a predecessor's port to come free
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
+_SLOWEST_START = 60.0  # s
+_WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # where we reach a broker that listens everywhere
 
 
 def claim(address: str, setting: str) -> socket.socket:
@@ -48,34 +48,48 @@ def claim(address: str, setting: str) -> socket.socket:
 
 
 class EmbeddedBroker:
+    """The pipeline reaches it at `endpoint`, with `credentials`."""
+
     def __init__(self, settings: Mqtt, data_dir: Path) -> None:
         self._settings, self._folder = settings, data_dir / "broker"
         self._child: subprocess.Popen[bytes] | None = None
         host, port = host_and_port(settings.listen)
-        if not is_loopback(host):
-            raise InputError("the embedded broker listens only on loopback", place="mqtt.listen")
-        self.endpoint = Endpoint(host, port, tls=False)
+        self.endpoint = Endpoint(_WILDCARDS.get(host, host), port, tls=settings.tls is not None)
+        self.credentials = OwnLogin(settings.tls)
+        if not settings.tls and not is_loopback(host):
+            log.warning("MQTT passwords and readings cross the network unencrypted; add [mqtt.tls]")
 
     def start(self) -> None:
         self.stop()
+        text = json.dumps(self.config(), ensure_ascii=False, indent=1)
         claim(self._settings.listen, "mqtt.listen").close()
         # Agents send again whatever we did not acknowledge, so the broker has nothing worth keeping.
         shutil.rmtree(self._folder, ignore_errors=True)
         self._folder.mkdir(mode=0o700, exist_ok=True)
-        config, log = self._folder / "nats.json", self._folder / "nats.log"
-        config.write_text(json.dumps(self._config(), ensure_ascii=False, indent=1), "utf-8")
-        with log.open("wb") as output:
+        config = self._folder / "nats.json"
+        try:
+            config.touch(mode=0o600)
+            config.write_text(text, "utf-8")
+            self._launch(config, self._folder / "nats.log")
+        finally:
+            config.unlink(missing_ok=True)  # it holds the passwords, and is read only once
+
+    def _launch(self, config: Path, log_file: Path) -> None:
+        with log_file.open("ab") as output:
             self._child = subprocess.Popen(
                 ["/bin/sh", "-c", _TETHERED, "sh", self._program(), "-c", config],
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
+                env={"PATH": os.environ.get("PATH", os.defpath)},  # and none of our secrets
                 start_new_session=True,
             )
-        while b"Server is ready" not in log.read_bytes():
-            if not self.running:
-                last = log.read_text(errors="replace").strip().rpartition("\n")[2]
-                raise InputError(f"the embedded broker did not start: {last}", place=log)
+        deadline = time.monotonic() + _SLOWEST_START
+        while b"Server is ready" not in log_file.read_bytes():
+            if not self.running or time.monotonic() > deadline:
+                self.stop()
+                last = log_file.read_text(errors="replace").strip().rpartition("\n")[2]
+                raise InputError(f"the embedded broker did not start: {last}", place=log_file)
             time.sleep(0.01)
 
     @property
@@ -87,18 +101,22 @@ class EmbeddedBroker:
             self._child.stdin.close()
             self._child.wait()
 
-    def _config(self) -> dict[str, object]:
+    def config(self) -> dict[str, object]:
+        """The configuration of nats-server, passwords included."""
+        host, port = host_and_port(self._settings.listen)
+        users, mqtt = access_rules(self._settings, self.credentials)
         return {
             "server_name": "nglflow",
-            "listen": "127.0.0.1:-1",  # NATS's own protocol, which nothing uses
+            "listen": "127.0.0.1:-1",  # NATS's own protocol cannot be turned off, so no user may speak it
             "max_payload": 8 * 2**20,  # above a frame's limit, so that an oversized one is seen and reported
             "jetstream": {"store_dir": str(self._folder), "max_file_store": 2**30},
-            "mqtt": {"host": self.endpoint.host, "port": self.endpoint.port},
+            "authorization": {"users": users, "timeout": 10},
+            "mqtt": {"host": host, "port": port, **mqtt},
         }
 
     def _program(self) -> str:
         if self._settings.nats_server:
-            return str(self._settings.nats_server)
+            return str(self._settings.nats_server.absolute())
         folders = [sysconfig.get_path("scripts"), os.environ.get("PATH", "")]
         if program := shutil.which("nats-server", path=os.pathsep.join(folders)):
             return program

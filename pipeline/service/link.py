@@ -14,11 +14,12 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from pipeline.books.live import Live
-from schemas.mqtt import Credentials, Endpoint, topic
+from schemas.mqtt import Endpoint, Login, topic
 
 log = logging.getLogger(__name__)
 
 _RECONNECT = 0.5  # s
+_SUBSCRIBE_WITHIN = 20.0  # s from connecting, or we connect again
 # A group of frames is complete when none has come for _LULL, or at one of the limits.
 _LULL, _MOST_SECONDS, _MOST_BYTES = 0.002, 0.1, 4 * 2**20
 
@@ -30,10 +31,11 @@ class Message(NamedTuple):
 
 
 class Link:
-    def __init__(self, plant: str, endpoint: Endpoint, credentials: Credentials, live: Live) -> None:
+    def __init__(self, plant: str, endpoint: Endpoint, credentials: Login, live: Live) -> None:
         self._plant, self._endpoint, self._live = plant, endpoint, live
         self._received: list[Message] = []
         self._lost, self._next_attempt = True, 0.0
+        self._subscribe_by = 0.0
         # A clean session: what was not acknowledged comes again from the agents, and not from the broker.
         client = self._client = Client(CallbackAPIVersion.VERSION2, f"nglflow-{secrets.token_hex(6)}")
         client.max_inflight_messages_set(1000)
@@ -48,6 +50,8 @@ class Link:
 
     def receive(self, timeout: float) -> list[Message]:
         """Wait up to `timeout` for a message, and take those that follow close behind it."""
+        if not self._lost and not self._live.subscribed and time.monotonic() > self._subscribe_by:
+            self._give_up("the broker does not answer")
         if self._lost and not self._connect():
             time.sleep(timeout)
             return []
@@ -72,10 +76,17 @@ class Link:
     def _read(self, wait: float) -> bool:
         if self._client.loop(wait) == MQTTErrorCode.MQTT_ERR_SUCCESS:
             return True
-        if "broker" not in self._live.faults:
-            self._fault("the connection to the broker was lost")
-        self._lost = True
+        self._give_up(
+            "the connection to the broker was lost"
+            if self._live.subscribed
+            else "the broker hung up at once; check the port, mqtts:// and any client certificate"
+        )
         return False
+
+    def _give_up(self, reason: str) -> None:
+        if "broker" not in self._live.faults:  # the first cause is the telling one
+            self._fault(reason)
+        self._lost = True
 
     def _connect(self) -> bool:
         if time.monotonic() < self._next_attempt:
@@ -88,7 +99,7 @@ class Link:
                 f"the broker at {self._endpoint.host}:{self._endpoint.port} cannot be reached: {error}"
             )
             return False
-        self._lost = False
+        self._lost, self._subscribe_by = False, time.monotonic() + _SUBSCRIBE_WITHIN
         return True
 
     def _connected(self, client: Client, _: Any, __: Any, reason: ReasonCode, ___: Any) -> None:

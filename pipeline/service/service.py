@@ -85,7 +85,7 @@ class Service:
         self._broker = EmbeddedBroker(mqtt, self.file.plant.data_dir)
         self._stack.callback(self._broker.stop)
         self._broker.start()
-        return Link(self.file.plant.id, self._broker.endpoint, mqtt, self.live)
+        return Link(self.file.plant.id, self._broker.endpoint, self._broker.credentials, self.live)
 
     def _start(self, name: str, work: Callable[[threading.Event], None]) -> None:
         """Run `work` in a thread until its event is set. Parts stop in the reverse of their order of starting."""
