@@ -1,0 +1,1 @@
+"""A simulated gas plant behind real Modbus servers."""

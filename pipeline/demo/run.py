@@ -1,0 +1,79 @@
+"""Puts the demo together: its folder, its past, the service and the field."""
+
+import logging
+import socket
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline.books.books import Books
+from pipeline.demo import history
+from pipeline.demo.field import Field
+from pipeline.demo.folder import write_plant
+from pipeline.demo.instruments import Fault, Instruments
+from pipeline.service.service import Service
+from schemas import times
+from schemas.services import InfluxDb
+
+HISTORY_DAYS = 3
+_MQTT_PORT, _HTTP_PORT = 1883, 8080
+
+
+class Demo(NamedTuple):
+    plant_file: Path
+    books: Books
+    service: Service
+    field: Field
+    fault: Fault
+
+    def supervise(self) -> None:
+        self.service.supervise()
+        self.field.supervise()
+
+
+@contextmanager
+def running(folder: Path, influxdb: InfluxDb | None = None, *, noise: bool = True) -> Iterator[Demo]:
+    with ExitStack() as stack:
+        stack.enter_context(_logging_to(folder / "service.log"))
+        # The ports are held while the history is written, so that nothing else takes them meanwhile.
+        with _reserve(_MQTT_PORT) as mqtt, _reserve(_HTTP_PORT) as http:
+            plant_file = write_plant(folder, _address(mqtt), _address(http), influxdb)
+            books = stack.enter_context(history.open_plant(plant_file))
+            history.catch_up(books, Instruments(noise=noise), HISTORY_DAYS, times.now())
+        service = stack.enter_context(Service(books.file))
+        fault = staged_fault(times.now())
+        broker = f"mqtt://{books.file.mqtt.listen}"
+        field = stack.enter_context(
+            Field(Instruments(noise=noise, fault=fault), folder, books.plant.id, broker)
+        )
+        yield Demo(plant_file, books, service, field, fault)
+
+
+def staged_fault(now: int) -> Fault:
+    """The Y-grade densitometer reads high for a while."""
+    return Fault("DT-201", 0.04, now + 15 * times.SECOND, now + 45 * times.SECOND)
+
+
+def _reserve(port: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError:
+        return socket.create_server(("127.0.0.1", 0))
+
+
+def _address(listener: socket.socket) -> str:
+    return "{}:{}".format(*listener.getsockname())
+
+
+@contextmanager
+def _logging_to(path: Path) -> Iterator[None]:
+    """The terminal belongs to the view."""
+    handler = logging.FileHandler(path, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    logging.root.addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.root.removeHandler(handler)
+        handler.close()
