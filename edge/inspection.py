@@ -27,7 +27,7 @@ def look_up(settings: SpoolSettings) -> AgentStatus:
             place=settings.folder,
             remedy="Run this as the agent's user. A damaged spool is rebuilt when the agent starts.",
         ) from None
-    described = spool.describe(state, size_in_bytes(settings.max_size))
+    described = spool.describe(state, spool_file.room(path, size_in_bytes(settings.max_size)))
     return AgentStatus(online=False, stopped=True, epoch=state.epoch, spool=described)
 
 

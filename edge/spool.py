@@ -134,7 +134,7 @@ class Spool:
         return None
 
     def status(self) -> SpoolStatus:
-        return describe(self.state, self._max_bytes, self.fault)
+        return describe(self.state, spool_file.room(self._path, self._max_bytes), self.fault)
 
     @property
     def _sendable_end(self) -> int:
@@ -147,6 +147,7 @@ class Spool:
         except sqlite3.Error:
             self.db.close()
             raise
+        spool_file.reserve_journal(self._path)
 
     def _write(self, make_room: int) -> None:
         state = replace(self.state)
@@ -206,6 +207,7 @@ class Spool:
             try:
                 vars(self.state).update(vars(self._rebuild(error, self.state)))
                 self.db = spool_file.connect(self._path)
+                spool_file.reserve_journal(self._path)
             except (sqlite3.Error, OSError) as cause:
                 raise InputError(
                     f"the spool is damaged and cannot be rebuilt: {cause}",

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -23,6 +24,7 @@ CREATE TABLE frames (id INTEGER PRIMARY KEY, clock TEXT, readings INTEGER, durat
 PRAGMA user_version = {_VERSION};
 """
 INSERT = "INSERT INTO frames VALUES (?, ?, ?, ?, ?)"
+_JOURNAL_BYTES = 2 * 2**20  # enough to delete a few hundred frames at once
 _FIXED_PAGES = 3  # the schema, and the root of each table
 _MAX_UNREADABLE = 10_000  # frames in a row, before a repair that knows no last frame gives up
 
@@ -78,6 +80,19 @@ def connect(path: Path) -> sqlite3.Connection:
         db.close()
         raise
     return db
+
+
+def reserve_journal(path: Path) -> None:
+    """A delete needs room in the journal, which a full disk would no longer give."""
+    with suppress(OSError), Path(f"{path}-journal").open("ab") as journal:
+        journal.write(bytes(max(0, _JOURNAL_BYTES - journal.tell())))
+
+
+def room(path: Path, max_bytes: int) -> int:
+    """The cap, or what the disk can hold if that is less."""
+    with suppress(OSError):
+        return max(1, min(max_bytes, path.stat().st_size + shutil.disk_usage(path).free))
+    return max_bytes
 
 
 def read_state(db: sqlite3.Connection) -> State:

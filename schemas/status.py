@@ -16,7 +16,7 @@ Text = Annotated[str, Field(max_length=500)]
 class SpoolStatus(Message):
     frames: Count = 0  # not yet acknowledged
     bytes: Count = 0
-    fill: Amount = 0.0  # as a fraction of the size cap
+    fill: Amount = 0.0  # as a fraction of the size cap, or of the disk's room if that is less
     backlog_hours: Amount = 0.0  # of readings not yet acknowledged
     capacity_hours: Amount | None = None  # of readings that the cap holds, at the present rate
     dropped_frames: Count = 0  # in the life of the spool, as are the next two

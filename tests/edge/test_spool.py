@@ -1,6 +1,8 @@
 import random
 import shutil
 import sqlite3
+import subprocess
+import sys
 
 import pytest
 
@@ -11,6 +13,7 @@ from edge.spool import Spool
 from schemas.errors import InputError
 from schemas.frames import MAX_FRAME_BYTES, Frame
 from schemas.times import MINUTE
+from tests.edge.rig import ROOT
 
 
 def minute(number, count=60):
@@ -62,6 +65,27 @@ def test_a_full_disk_acts_as_a_lower_cap(tmp_path):
     assert all(fill(spool, [number]) for number in range(1, 101))
     dropped = spool.status().dropped_frames
     assert 0 < dropped < 90 and list(contents(spool)) == list(range(dropped + 1, 101))
+
+
+def overfill_and_drain(folder):
+    spool = Spool(folder, 10**9)
+    assert all(fill(spool, [number], 200) for number in range(1, 601))
+    spool.close()
+    spool = Spool(folder, 10**9)
+    full = spool.status()
+    assert full.dropped_frames + full.frames == 600 and full.dropped_frames and full.fill > 0.95
+    spool.delivered(spool.waiting(240, ()))
+    assert spool.commit() and spool.status().frames == full.frames - 240
+
+
+def test_on_a_disk_that_is_really_full_frames_can_still_be_added_and_deleted(tmp_path):
+    small_disk = ["unshare", "-rm", "sh", "-c", 'mount -t tmpfs -o size=4m none "$0" && "$@"', tmp_path]
+    if not shutil.which("unshare") or subprocess.run([*small_disk, "true"], capture_output=True).returncode:
+        pytest.skip("this user cannot mount a small disk in a namespace of its own")
+    script = (
+        "import sys, pathlib, tests.edge.test_spool as t; t.overfill_and_drain(pathlib.Path(sys.argv[1]))"
+    )
+    subprocess.run([*small_disk, sys.executable, "-c", script, tmp_path], cwd=ROOT, check=True)
 
 
 def test_frames_wait_in_bounded_memory_while_the_disk_is_read_only(tmp_path, monkeypatch):
