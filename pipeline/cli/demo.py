@@ -1,2 +1,91 @@
-def demo() -> None:
-    """Run a simulated plant."""
+import math
+import re
+import shlex
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.cli.output import printable, remark
+from pipeline.cli.run import stop_on_signal
+from schemas import times
+from schemas.errors import InputError
+from schemas.fields import milliseconds
+
+if TYPE_CHECKING:
+    from pipeline.demo.run import Demo
+
+
+def demo(
+    duration: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help='Stop after so long live: seconds, or "2min". [default: Ctrl-C]'),
+    ] = None,
+    kept: Annotated[
+        Path | None,
+        typer.Option("--dir", metavar="FOLDER", help="Keep the files here. [default: a temporary folder]"),
+    ] = None,
+    influxdb_url: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", help="Write to this InfluxDB, with INFLUX_BUCKET, INFLUX_ORG, INFLUX_TOKEN."
+        ),
+    ] = None,
+    noise: Annotated[bool, typer.Option(help="Whether the meters and the lab have errors.")] = True,
+) -> None:
+    """Run a simulated gas plant through the real agent, broker and pipeline."""
+    seconds = math.inf if duration is None else _seconds(duration)
+    stop = stop_on_signal()
+    if (
+        signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN
+    ):  # a closed terminal stops it, unless under nohup
+        signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
+    print("nglflow demo: starting a simulated gas plant. Ctrl-C stops it.", flush=True)
+    from pipeline.demo import folder, influx, run, snapshot, view
+    from pipeline.service.service import PartFailed
+
+    influxdb = None if influxdb_url is None else influx.prepare(influxdb_url)
+    try:
+        with folder.workspace(kept) as home, run.running(home, influxdb, noise=noise) as plant:
+            print(_invitation(plant), flush=True)
+            began, deadline = times.now(), time.monotonic() + seconds
+            with view.display(plant.fault) as show:
+                while True:
+                    plant.supervise()
+                    show(snapshot.take(plant.books, plant.service.live, began, times.now()))
+                    left = deadline - time.monotonic()
+                    if left <= 0 or stop.wait(min(left, 1.0)):
+                        break
+    except PartFailed as error:
+        remark(f"error: {error}")
+        raise typer.Exit(1) from None
+    ending = f"are in {kept}." if kept else "were removed; --dir FOLDER keeps them."
+    print(printable(f"Stopped. Its files {ending}"))
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = milliseconds(f"{text}s" if re.fullmatch(r"[\d.\s]+", text) else text) / 1000
+    except (InputError, OverflowError):
+        seconds = 0
+    if seconds <= 0:
+        raise InputError(
+            f"{text[:40]!r} is not a length of time", place="--duration", remedy='Write it as 90 or "2min".'
+        )
+    return seconds
+
+
+def _invitation(plant: "Demo") -> str:
+    # `make demo` runs us from an environment that is not on the user's PATH.
+    ours = Path(sys.executable).with_name("nglflow")
+    found = shutil.which("nglflow")
+    program = shlex.quote(str(ours)) if ours.exists() and not (found and ours.samefile(found)) else "nglflow"
+    return printable(
+        f"Try in another terminal:  cd {shlex.quote(str(plant.plant_file.parent))}\n"
+        f"  {program} totals --meter y-grade --from yesterday --to now --by day\n"
+        f"  {program} alarms --from today --to now\n"
+    )

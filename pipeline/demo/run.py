@@ -51,8 +51,10 @@ def running(folder: Path, influxdb: InfluxDb | None = None, *, noise: bool = Tru
 
 
 def staged_fault(now: int) -> Fault:
-    """The Y-grade densitometer reads high for a while."""
-    return Fault("DT-201", 0.04, now + 15 * times.SECOND, now + 45 * times.SECOND)
+    """The Y-grade densitometer reads 4 % high. Alarms judge a minute's mean, so it fills much of one minute."""
+    soon = now + 5 * times.SECOND
+    end = times.ceil(soon + 25 * times.SECOND, times.MINUTE)
+    return Fault("DT-201", 0.04, max(soon, end - times.MINUTE), end)
 
 
 def _reserve(port: int) -> socket.socket:

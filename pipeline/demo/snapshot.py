@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from pipeline.books import alarms
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.books.rates import mass_rate
@@ -11,7 +12,7 @@ from pipeline.books.totals import as_derived
 from pipeline.demo.flowsheet import TANK
 from pipeline.metering.periods import contract_day, day_start
 from pipeline.metering.totals import Total
-from schemas.times import MINUTE, ceil, floor
+from schemas.times import LATEST, MINUTE, ceil, floor
 
 _TANK_RATE_OVER = 10 * MINUTE  # over less, the gauge's noise would swamp the change of level
 
@@ -48,9 +49,9 @@ def take(books: Books, live: Live, began: int, now: int) -> Snapshot:
             )
             for meter in books.file.meters
         }
-        alarms = _alarms(books, began, now)
+        raised = _alarms(books, began)
     readings = sum(agent.readings for agent in live.agents.copy().values())
-    return Snapshot(now, books.plant.zone, readings, meters, alarms, list(live.faults.copy().values()))
+    return Snapshot(now, books.plant.zone, readings, meters, raised, list(live.faults.copy().values()))
 
 
 def _rate(books: Books, meter: str, now: int) -> float | None:
@@ -68,5 +69,14 @@ def _density(books: Books, live: Live, meter: str) -> float | None:
     return source.unit_of(reading.unit).to_si(reading.v)
 
 
-def _alarms(books: Books, began: int, now: int) -> list[Alarm]:
-    return []
+def _alarms(books: Books, began: int) -> list[Alarm]:
+    return [
+        Alarm(
+            a.episode.subject,
+            a.episode.kind,
+            a.episode.raised,
+            a.episode.cleared,
+            alarms.row(books, a)["message"],
+        )
+        for a in alarms.between(books, began, LATEST, settle=False)
+    ]

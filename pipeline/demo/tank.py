@@ -1,8 +1,10 @@
 """The propane sphere: its strapping table, and the level at which it holds a given mass."""
 
+from functools import cache
+
 import numpy as np
 
-from pipeline.calc import api_14_8, peng_robinson
+from pipeline.calc import api_14_8, gerg2008, peng_robinson
 from pipeline.demo.flowsheet import TANK
 from pipeline.demo.process import usual_mixture
 from pipeline.metering.readings import Floats
@@ -28,19 +30,23 @@ def pressure(kelvin: Floats) -> Floats:
 
 def level(mass: Floats, kelvin: Floats) -> Floats:
     """m, by API MPMS 14.8 section 7.7 run backwards: the mass is linear in the volume of liquid."""
-    mixture = usual_mixture(TANK)
-    vapour = peng_robinson.equilibrium_vapour(mixture, kelvin)
+    # Properties run on straight lines between whole kelvins, as they do in the pipeline's gauging.
+    nodes = np.arange(int(kelvin.min()), int(kelvin.max()) + 2)
+    table = np.array([_saturated(node) for node in nodes.tolist()])
+    density, molar_mass, z = (np.interp(kelvin, nodes, column) for column in table.T)
+    state = kelvin, pressure(kelvin), density, molar_mass
     empty, full = (
-        api_14_8.inventory(
-            _STRAPPING,
-            height,
-            kelvin,
-            vapour.pressure,
-            1 / mixture.volume_per_mass("us").sum(),
-            vapour.molar_mass,
-            vapour_compressibility=vapour.compressibility,
-        ).mass
+        api_14_8.inventory(_STRAPPING, height, *state, vapour_compressibility=z, ctl=1.0).mass
         for height in (0.0, _STRAPPING.levels[-1])
     )
     liquid = (mass - empty) / (full - empty) * _STRAPPING.total
     return np.interp(liquid, _STRAPPING.volumes, _STRAPPING.levels)
+
+
+@cache
+def _saturated(kelvin: int) -> tuple[float, float, float]:
+    """The liquid's density, and its vapour's molar mass and Z."""
+    mixture = usual_mixture(TANK)
+    vapour = peng_robinson.equilibrium_vapour(mixture, float(kelvin))
+    density = gerg2008.liquid_density(mixture, float(kelvin), vapour.pressure)
+    return float(density), float(vapour.molar_mass), float(vapour.compressibility)

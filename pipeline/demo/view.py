@@ -54,7 +54,7 @@ def screen(snapshot: Snapshot, fault: Fault) -> Group:
 
 def _meter_row(snapshot: Snapshot, meter: str) -> str:
     rate, density, today = snapshot.meters[meter]
-    gas = today.sums.get("gas_volume")
+    gas = today.gas_volume
     volume = f"{_figure(gas, 'Mcf')} Mcf" if gas else f"{_figure(today.volume, 'gal')} gal"
     figures = _figure(rate, "lb/h"), _figure(density, "g/cm3", 4), _figure(today.mass, "lb")
     return _ROW.format(meter, *figures, volume, today.status)
@@ -114,14 +114,18 @@ class Lines:
 
 
 def _headline(snapshot: Snapshot, alarm: Alarm) -> str:
-    raised = _clock(snapshot, alarm.raised)
+    raised = _minute(snapshot, alarm.raised)
     if alarm.cleared is None:
         return f"ALARM {alarm.kind} on {alarm.meter}, since {raised}"
-    return f"Cleared: {alarm.kind} on {alarm.meter}, {raised} to {_clock(snapshot, alarm.cleared)}"
+    return f"Cleared: {alarm.kind} on {alarm.meter}, {raised} to {_minute(snapshot, alarm.cleared)}"
 
 
 def _clock(snapshot: Snapshot, instant: int) -> str:
     return f"{times.to_datetime(instant, snapshot.zone):%H:%M:%S}"
+
+
+def _minute(snapshot: Snapshot, instant: int) -> str:
+    return f"{times.to_datetime(instant, snapshot.zone):%H:%M}"
 
 
 def _figure(si: float | None, name: str, decimals: int = 0) -> str:
