@@ -10,7 +10,7 @@ from schemas.analysis import Positive
 from schemas.errors import InputError, suggest
 from schemas.fields import Id, Section, measured_in
 from schemas.meters import AnyMeter
-from schemas.units import Dimension, UnitSystem, quantity
+from schemas.units import PSI, Dimension, UnitSystem, quantity
 
 
 def _zone(name: str) -> str:
@@ -29,6 +29,12 @@ def _atmospheric(text: str) -> str:
     return text
 
 
+def _pressure_base(text: str) -> str:
+    if not 13 * PSI <= quantity(text, Dimension.PRESSURE, atmosphere=0) <= 16 * PSI:
+        raise InputError(f"{text!r} is outside 13 to 16 psia", remedy='Give it as absolute: "14.73 psia".')
+    return text
+
+
 class Plant(Section):
     id: Id
     timezone: Annotated[str, AfterValidator(_zone)] = "UTC"
@@ -37,6 +43,10 @@ class Plant(Section):
     # Added to readings in gauge units.
     atmospheric_pressure: Annotated[str, measured_in(Dimension.PRESSURE), AfterValidator(_atmospheric)] = (
         "101.325 kPa"
+    )
+    # Of standard gas volumes, read or reported.
+    pressure_base: Annotated[str, measured_in(Dimension.PRESSURE), AfterValidator(_pressure_base)] = (
+        "14.696 psia"
     )
 
     @cached_property
@@ -47,6 +57,11 @@ class Plant(Section):
     def atmosphere(self) -> float:
         """Pa."""
         return quantity(self.atmospheric_pressure, Dimension.PRESSURE)
+
+    @cached_property
+    def base_pressure(self) -> float:
+        """Pa."""
+        return quantity(self.pressure_base, Dimension.PRESSURE)
 
 
 class Constant(Section):

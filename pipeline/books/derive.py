@@ -12,8 +12,9 @@ import numpy as np
 from pipeline.alarms import features
 from pipeline.books import samples
 from pipeline.books.books import Books
+from pipeline.books.context import context
 from pipeline.books.effects import EFFECTS, readings_changed
-from pipeline.ledger import analyses, chunks, dirty, findings, inbox, intervals, outbox, records
+from pipeline.ledger import analyses, chunks, dirty, entries, findings, inbox, intervals, outbox, records
 from pipeline.ledger.chunks import Chunk
 from pipeline.ledger.findings import Noted
 from pipeline.metering import kinds
@@ -78,7 +79,7 @@ def measure(books: Books, meter_id: str, edges: Times) -> tuple[Columns, list[No
     for era in books.history.eras(meter_id, int(edges[0]), int(edges[-1])):
         a, b = np.searchsorted(edges, [era.start, era.end])
         inputs = {role: samples.load(books.db, era, role, era.start, era.end) for role in era.meter.inputs}
-        window = Window(era.meter, inputs, edges[a : b + 1])
+        window = Window(era.meter, inputs, edges[a : b + 1], context(books, meter_id, era))
         for name, values in (kinds.measure(era.meter, window) | features.measure(era.meter, window)).items():
             columns.setdefault(name, np.zeros(len(edges) - 1))[a:b] = values
         noted += _by_minute(meter_id, era.meter, window)
@@ -89,6 +90,7 @@ def rebuild(books: Books) -> None:
     """Derive everything again from the records, and offer it all to the sinks again."""
     with books.db.writing():
         analyses.clear(books.db)
+        entries.clear(books.db)
         intervals.empty_damaged(books.db)
         for record in records.everything(books.db):
             if effect := EFFECTS.get(record.kind):
@@ -107,7 +109,9 @@ def _compute_slice(books: Books, meter_id: str, start: int, end: int) -> int:
     db, eras = books.db, books.history.eras(meter_id)
     tags = {source.key for era in eras for source in era.meter.inputs.values()}
     stored = intervals.extent(db, meter_id, start)
-    horizon = max([stored[1] if stored else 0, *((chunks.latest(db, tag) or 0) + 1 for tag in tags)])
+    delay = max((abs(era.meter.delay_of("density")) for era in eras), default=0)
+    latest = [entries.last(db, meter_id, entries.TICKET), *(chunks.latest(db, tag) for tag in tags)]
+    horizon = max([stored[1] if stored else 0, *((t or 0) + 1 + delay for t in latest)])
     stop = min(end, ceil(horizon, MINUTE), floor(start, HOUR) + _SLICE)
     noted: list[Noted] = []
     if stop <= start:
@@ -117,9 +121,11 @@ def _compute_slice(books: Books, meter_id: str, start: int, end: int) -> int:
         intervals.write(db, meter_id, start, stop, columns)
         resume = end if stop >= horizon else stop
         if resume < end and not any(column.any() for column in columns.values()):
-            # Nothing reaches across an empty slice: leap to the next reading, stored hour or change of settings.
+            # Nothing reaches across an empty slice: leap to the next reading, ticket, stored hour or era.
             stored = intervals.extent(db, meter_id, stop)
-            ahead = [floor(chunks.reach_on(db, tag, stop - 1, 1) or LATEST, HOUR) for tag in tags]
+            readings = (chunks.reach_on(db, tag, stop - 1 - delay, 1) or LATEST for tag in tags)
+            ahead = [floor(floor(t, HOUR) - delay, HOUR) for t in readings]
+            ahead.append(floor(entries.first_from(db, meter_id, entries.TICKET, stop) or LATEST, HOUR))
             ahead += [stored[0] if stored else end, *(era.start for era in eras if era.start >= stop)]
             resume = min(end, max(stop, min(ahead)))
     new = findings.replace(db, meter_id, start, resume, noted)

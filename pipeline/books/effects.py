@@ -4,13 +4,24 @@ from collections.abc import Callable, Iterable
 
 from pipeline.books import samples
 from pipeline.books.books import Books, edit_of
-from pipeline.ledger import analyses, chunks, dirty, outbox, records
+from pipeline.ledger import analyses, chunks, dirty, entries, outbox, records
+from pipeline.ledger.entries import Entry
 from pipeline.ledger.records import Record
 from pipeline.metering.constants import on_record
 from pipeline.metering.needs import needs
 from pipeline.metering.timeline import Sampled
 from schemas.analysis import Analysis
-from schemas.times import LATEST
+from schemas.meters.static import Tank
+from schemas.times import EARLIEST, LATEST
+
+
+def _mark(books: Books, meter_id: str, start: int, end: int) -> None:
+    """Mark a range dirty. A tank's change spreads to the gaugings on either side of it."""
+    eras = books.history.eras(meter_id)
+    if start <= end and any(isinstance(era.meter, Tank) for era in eras):
+        before, after = samples.gauged_around(books.db, eras, start, end)
+        start, end = before or EARLIEST, after + 1 if after else LATEST
+    dirty.mark(books.db, meter_id, start, end)
 
 
 def readings_changed(books: Books, stretches: Iterable[tuple[str, int, int]]) -> None:
@@ -19,11 +30,12 @@ def readings_changed(books: Books, stretches: Iterable[tuple[str, int, int]]) ->
     for tag, first, last in stretches:
         reaches: dict[object, tuple[int, int]] = {}  # most eras of a meter read the tag alike
         for meter_id, role, era in readers.get(tag, []):
-            way = (era.meter.inputs[role], era.meter.max_gap_ms, needs(era.meter, role))
+            meter = era.meter
+            way = (meter.inputs[role], meter.max_gap_ms, needs(meter, role), meter.delay_of(role))
             if way not in reaches:
                 reaches[way] = samples.reach(books.db, era, role, first, last)
             start, end = reaches[way]
-            dirty.mark(books.db, meter_id, max(start, era.start), min(end, era.end))
+            _mark(books, meter_id, max(start, era.start), min(end, era.end))
 
 
 def _settings(books: Books, record: Record) -> None:
@@ -35,7 +47,7 @@ def _settings(books: Books, record: Record) -> None:
     for meter_id in (
         books.history.meters if plant_wide else {path[1] for path in paths if path[0] == "meters"}
     ):
-        dirty.mark(books.db, meter_id, edit.start, LATEST)
+        _mark(books, meter_id, edit.start, LATEST)
         outbox.add_stored(books.db, meter_id, edit.start)
 
 
@@ -56,6 +68,27 @@ def _restate(books: Books, analysis: Record) -> None:
     meter_id = analysis.body["meter"]
     start, end = analyses.influence(books.db, meter_id, analysis.body["start"], analysis.body["end"])
     outbox.add_stored(books.db, meter_id, start, end)
+    for era in books.history.eras(meter_id, start, end):
+        if era.meter.uses_composition:
+            _mark(books, meter_id, era.start, era.end)
+
+
+def _entries(books: Books, record: Record) -> None:
+    new = [Entry(**entry) for entry in record.body["entries"]]
+    _mark_entries(books, new)
+    entries.add(books.db, record.id, new)
+
+
+def _mark_entries(books: Books, changed: Iterable[Entry]) -> None:
+    """Mark what they bear on, with what the entries that stand in their place bear on."""
+    for entry in changed:
+        if entry.kind == entries.TICKET:
+            rival = entries.named(books.db, entry.meter, entry.kind, entry.key)
+            for at in {entry.at, (rival or entry).at}:
+                dirty.mark(books.db, entry.meter, at, at + 1)
+        else:
+            following = entries.first_from(books.db, entry.meter, entry.kind, entry.at + 1)
+            _mark(books, entry.meter, entry.at, following or LATEST)
 
 
 def _withdrawal(books: Books, record: Record) -> None:
@@ -74,6 +107,11 @@ def _undo_analysis(books: Books, record: Record) -> None:
     _restate(books, record)
 
 
+def _undo_entries(books: Books, record: Record) -> None:
+    entries.remove(books.db, record.id)
+    _mark_entries(books, (Entry(**entry) for entry in record.body["entries"]))
+
+
 Effect = Callable[[Books, Record], None]
 
 # A kind that is not here changes nothing that is derived.
@@ -81,10 +119,14 @@ EFFECTS: dict[str, Effect] = {
     "settings": _settings,
     "readings": _readings,
     "analysis": _analysis,
+    "provings": _entries,
+    "scale_tickets": _entries,
     "withdrawal": _withdrawal,
 }
 # The kinds that can be withdrawn.
 UNDO: dict[str, Effect] = {
     "readings": _undo_readings,
     "analysis": _undo_analysis,
+    "provings": _undo_entries,
+    "scale_tickets": _undo_entries,
 }

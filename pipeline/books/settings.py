@@ -10,6 +10,7 @@ from pipeline.books.books import Books
 from pipeline.books.journal import enter
 from pipeline.ledger import records
 from pipeline.ledger.records import Record
+from pipeline.metering import kinds
 from pipeline.metering.constants import on_record
 from pipeline.metering.history import Change, Edit, History, as_tree, differences
 from schemas import times
@@ -106,6 +107,15 @@ def _record(books: Books, edit: Edit, author: str, reason: str) -> Edit:
             place=".".join(map(str, problem["loc"][:2])),
             remedy="Backdate the whole meter with --setting meters.NAME, or choose a later time.",
         ) from None
+    for start in (t for t in history.starts if t >= edit.start):
+        try:
+            kinds.check(history.at(start))
+        except InputError as error:
+            raise InputError(
+                f"from that time the settings would not be valid ({error.cause})",
+                place=error.place,
+                remedy="Backdate the whole meter with --setting meters.NAME, or choose a later time.",
+            ) from None
     if any(change.path[0] == "analysis" for change in edit.changes):
         for record in records.of_kind(books.db, "analysis"):
             try:

@@ -8,9 +8,11 @@ import numpy as np
 from pipeline.books import derive
 from pipeline.books.analyses import spans
 from pipeline.books.books import Books
+from pipeline.books.context import gaugings
 from pipeline.ledger import intervals
 from pipeline.metering.columns import Columns
-from pipeline.metering.readings import Times
+from pipeline.metering.kinds.tank import inventory_at
+from pipeline.metering.readings import Floats, Times
 from pipeline.metering.totals import Part, Total
 from schemas.times import MINUTE, ceil, floor
 
@@ -29,6 +31,7 @@ def as_derived(books: Books, meter_id: str, edges: Sequence[int]) -> list[Total]
     # Pieces of time, each within one period and one span.
     cuts = np.unique([*edges, *(span.start for span in applied)])
     pieces = _sums(books, meter_id, cuts)
+    pieces.pop("inventory", None)  # no increment, so its sum means nothing
     firsts = np.searchsorted(cuts, edges)
     by_period = {name: np.add.reduceat(column, firsts[:-1]).tolist() for name, column in pieces.items()}
 
@@ -39,13 +42,40 @@ def as_derived(books: Books, meter_id: str, edges: Sequence[int]) -> list[Total]
         in_span = np.searchsorted([span.end for span in applied], cuts[:-1], side="right")
         rows = zip(in_span.tolist(), mass.tolist(), ((mass != 0) | (reverse != 0)).tolist(), strict=True)
         parts = [Part(applied[index], kg, flowed) for index, kg, flowed in rows]
-    units = books.plant.units
-    return [
-        Total(meter_id, start, end, {name: sums[i] for name, sums in by_period.items()}, parts[a:b], units)
-        for i, ((start, end), (a, b)) in enumerate(
-            zip(pairwise(edges), pairwise(firsts.tolist()), strict=True)
-        )
-    ]
+
+    eras = books.history.eras(meter_id, edges[0], edges[-1])
+    kind, units = eras[-1].meter.kind if eras else books.meter(meter_id).kind, books.plant.units
+    held: list[float | None] = [None] * len(edges)
+    if kind == "tank":
+        changes = np.add.reduceat(mass, firsts[:-1])
+        held = [kg if kg == kg else None for kg in _inventories(books, meter_id, edges, changes)]
+    if kind == "scale" and all(era.meter.kind == kind for era in eras):
+        # Nothing passes a scale between its tickets, so it has no gaps.
+        existed = sum((np.diff(np.clip(edges, era.start, era.end)) for era in eras), np.zeros(len(edges) - 1))
+        by_period["covered"] = (existed / 1000).tolist()
+    found = []
+    for i, (a, b) in enumerate(pairwise(firsts.tolist())):
+        sums = {name: column[i] for name, column in by_period.items()}
+        found.append(Total(meter_id, edges[i], edges[i + 1], sums, parts[a:b], units, kind, *held[i : i + 2]))
+    return found
+
+
+def inventory(books: Books, meter_id: str, instant: int) -> float:
+    """kg in a tank, from its readings. NaN if that is not known."""
+    return float(inventory_at(gaugings(books, meter_id, instant, instant), np.array([instant]))[0])
+
+
+def _inventories(books: Books, meter_id: str, edges: Sequence[int], changes: Floats) -> list[float]:
+    """At each edge. Between the two ends they follow from the changes, unless a stretch has no inventory."""
+    opening, closing = (inventory(books, meter_id, edges[end]) for end in (0, -1))
+    running = opening + np.cumsum(changes)
+    if len(changes) == 1 or np.isclose(running[-1], closing, rtol=1e-9, atol=1e-6):
+        return [opening, *running[:-1].tolist(), closing]
+    if np.isnan([opening, closing]).all() and not changes.any():
+        return [np.nan] * len(edges)
+    half = len(changes) // 2
+    earlier = _inventories(books, meter_id, edges[: half + 1], changes[:half])
+    return earlier[:-1] + _inventories(books, meter_id, edges[half:], changes[half:])
 
 
 def _sums(books: Books, meter_id: str, cuts: Times) -> Columns:

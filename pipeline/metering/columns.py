@@ -3,12 +3,13 @@
     mass            kg, forward minus reverse
     reverse_mass    kg
     estimated_mass  kg, in either direction, that rests on a fallback
+    flagged_mass    kg, in either direction, in intervals in which a method was out of range
     covered         s for which mass is known
     conflicts       instants left out because they had two values
-    line_volume     m³ at line conditions, with the meter factor
+    OTHER_SUMS      see docs/meters.md
     X_sum, X_weight the flow-weighted average of X is their quotient
 
-A column that is absent is zero.
+A column that is absent is zero. One column is no increment: a tank's `inventory`, in kg at the interval's end.
 """
 
 from collections.abc import Mapping
@@ -17,13 +18,37 @@ import numpy as np
 
 from pipeline.metering.grid import Grid, Trace
 from pipeline.metering.readings import Floats, Mask
+from schemas.units import Dimension, Unit, UnitSystem, reported
 
 Columns = dict[str, Floats]
 
 # Each average, and the measure in whose unit it is reported.
-AVERAGES = {"density": "density", "temperature": "temperature", "pressure": "pressure"}
+AVERAGES = {
+    "density": "density",
+    "temperature": "temperature",
+    "pressure": "pressure",
+    "meter_factor": "",
+    "ctl": "",
+    "cpl": "",
+    "base_density": "density",
+}
 # The same for the sums that only some kinds of meter have.
-OTHER_SUMS = {"line_volume": "volume"}
+OTHER_SUMS = {
+    "indicated_volume": "volume",
+    "line_volume": "volume",
+    "net_standard_volume": "volume",
+    "mass_without_nsv": "mass",
+    "gas_volume": "gas_volume",
+    "gas_volume_without_mass": "gas_volume",
+    "mass_without_gas_volume": "mass",
+    "loads": "",
+}
+_NUMBER = Unit("", Dimension.FRACTION, 1.0)
+
+
+def unit_for(units: UnitSystem, measure: str) -> Unit:
+    """The unit in which a measure is reported. "" is a plain number."""
+    return reported(units, measure) if measure else _NUMBER
 
 
 def mass_columns(grid: Grid, mass: Floats, known: Mask, estimated: Mask | None = None) -> Columns:

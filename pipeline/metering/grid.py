@@ -4,12 +4,14 @@ On each segment of such a grid every signal is one straight line, so that produc
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from pipeline.metering.readings import Floats, Mask, Times
 from pipeline.metering.signal import Signal
+
+_Values = TypeVar("_Values", Floats, Mask)
 
 
 class Trace(NamedTuple):
@@ -81,6 +83,20 @@ class Grid:
                 return np.zeros(len(self._firsts))
             per_segment = np.where(where, per_segment, 0.0)
         return np.add.reduceat(per_segment, self._firsts)
+
+    def means(self, weight: Trace, *traces: Trace) -> list[Floats]:
+        """Each trace's mean over each interval, weighted by a magnitude. NaN where nothing has weight."""
+        weight = Trace(np.abs(weight.start), np.abs(weight.end), weight.known)
+        passed, means = self.integral(weight), []
+        for trace in traces:
+            total = self.total(passed, where=trace.known)
+            weighted = self.total(self.integral(weight, trace))
+            means.append(np.divide(weighted, total, out=np.full(len(total), np.nan), where=total > 0))
+        return means
+
+    def spread(self, per_interval: _Values) -> _Values:
+        """Each interval's value on each of its segments."""
+        return np.repeat(per_interval, np.diff(self._firsts, append=len(self.seconds)))
 
     def _known(self, signal: Signal) -> Mask:
         gaps = np.flatnonzero(~signal.joined)

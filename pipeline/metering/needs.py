@@ -6,6 +6,7 @@ from pipeline.metering.counters import CONTEXT, count
 from pipeline.metering.readings import Samples, Times
 from schemas.meters.base import Meter
 from schemas.meters.inputs import Counter
+from schemas.meters.static import Tank
 
 
 class Needs(NamedTuple):
@@ -18,6 +19,9 @@ class Needs(NamedTuple):
 def needs(meter: Meter, role: str) -> Needs:
     if isinstance(meter.inputs[role], Counter):
         return Needs(CONTEXT, CONTEXT)
+    if isinstance(meter, Tank):
+        # Conditions are drawn across any gap. For the level, see `books.samples.gauged_around`.
+        return Needs() if role == "level" else Needs(1, 1)
     if role == "density" and getattr(meter, "density_fallback", None) == "last_good":
         return Needs(before=1)
     return Needs()

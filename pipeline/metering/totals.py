@@ -5,22 +5,23 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from pipeline.calc.gpa8173 import Composition, Share, volumes
-from pipeline.metering.columns import AVERAGES, OTHER_SUMS
+from pipeline.calc import gpa2172
+from pipeline.calc.gpa8173 import Share, volumes
+from pipeline.metering.columns import AVERAGES, OTHER_SUMS, unit_for
+from pipeline.metering.context import Span as Span
+from schemas.errors import InputError
 from schemas.times import iso
 from schemas.units import UnitSystem, reported
 
 Status = Literal["final", "provisional", "no_analysis"]
 
-
-class Span(NamedTuple):
-    """A stretch of time under one analysis and one table of constants."""
-
-    start: int
-    end: int
-    record: int  # the analysis
-    composition: Composition
-    final: bool
+# Each sum that makes another figure incomplete, and how to say so.
+_SHORTFALLS = {
+    "gas_volume_without_mass": "of gas has no mass yet, as that takes an analysis of the gas",
+    "mass_without_gas_volume": "has no gas volume yet, as that takes an analysis of the gas",
+    "mass_without_nsv": "is not in the net standard volume: an input was missing, or a method out of range",
+    "flagged_mass": "was measured while a method was out of range; see `nglflow findings`",
+}
 
 
 class Part(NamedTuple):
@@ -41,6 +42,9 @@ class Total:
     sums: Mapping[str, float]  # see pipeline.metering.columns
     parts: Sequence[Part]
     units: UnitSystem
+    kind: str = ""  # of the meter
+    opening_inventory: float | None = None  # kg in a tank; `mass` is closing less opening
+    closing_inventory: float | None = None
 
     @property
     def mass(self) -> float:
@@ -76,7 +80,44 @@ class Total:
         """The sum of the component volumes. With no analysis it is unknown, which is not zero."""
         return sum(share.volume for share in self.components.values()) if self.parts else None
 
+    @property
+    def net_standard_volume(self) -> float | None:
+        """Of the mixture, and so less than `volume`. It leaves out `sums["mass_without_nsv"]`."""
+        return self.sums.get("net_standard_volume")
+
+    @property
+    def gas_volume(self) -> float | None:
+        """m³ of a gas meter's gas, at the plant's base temperature and pressure base."""
+        return self.sums.get("gas_volume")
+
+    @cached_property
+    def energy(self) -> dict[str, float] | None:
+        """Gross J of each component. None with no analysis, or if a component has no heating value."""
+        joules: dict[str, float] = {}
+        try:
+            for part in self.counted_parts:
+                for name, value in gpa2172.energy(part.mass, part.span.composition, self.units).items():
+                    joules[name] = joules.get(name, 0.0) + float(value)
+        except InputError:
+            return None
+        return joules or None
+
+    @property
+    def notes(self) -> list[str]:
+        """What is missing from the figures, or doubtful, in the plant's units."""
+        notes = []
+        for name, words in _SHORTFALLS.items():
+            if amount := self.sums.get(name):
+                unit = reported(self.units, OTHER_SUMS.get(name, "mass"))
+                notes.append(f"{unit.from_si(amount):,.1f} {unit.name} {words}.")
+        if self.kind == "tank" and None in (self.opening_inventory, self.closing_inventory):
+            notes.append(
+                "The inventory is not known: it takes the tank's readings, and a density or an analysis."
+            )
+        return notes
+
     def average(self, name: str) -> float | None:
+        """The flow-weighted average of one of AVERAGES, such as "ctl" or "meter_factor"."""
         weight = self.sums.get(f"{name}_weight")
         return self.sums.get(f"{name}_sum", 0.0) / weight if weight else None
 
@@ -84,31 +125,42 @@ class Total:
         """In the plant's units, as `nglflow totals` and the API give it."""
         mass, volume = reported(self.units, "mass"), reported(self.units, "volume")
         spans = [part.span for part in self.counted_parts]
+        energy = self.energy if self.kind == "gas" else None
+        components = {
+            name: {"mass": mass.from_si(share.mass), "volume": volume.from_si(share.volume)}
+            | ({"energy": reported(self.units, "energy").from_si(energy[name])} if energy else {})
+            for name, share in self.components.items()
+        }
+        other = {
+            **self.sums,
+            "energy": sum(energy.values()) if energy else None,
+            "opening_inventory": self.opening_inventory,
+            "closing_inventory": self.closing_inventory,
+        }
+        measures = OTHER_SUMS | {"energy": "energy", "opening_inventory": "mass", "closing_inventory": "mass"}
         return {
             "meter": self.meter,
             "start": iso(self.start),
             "end": iso(self.end),
             **{
                 name: mass.from_si(self.sums.get(name, 0.0))
-                for name in ("mass", "reverse_mass", "estimated_mass")
+                for name in ("mass", "reverse_mass", "estimated_mass", "flagged_mass")
             },
             "coverage": self.coverage,
             "status": self.status,
             "volume": None if self.volume is None else volume.from_si(self.volume),
-            "components": {
-                name: {"mass": mass.from_si(share.mass), "volume": volume.from_si(share.volume)}
-                for name, share in self.components.items()
-            },
+            "components": components,
             "units": {"mass": mass.name, "volume": volume.name},
             "averages": self._labelled(AVERAGES, {name: self.average(name) for name in AVERAGES}),
-            "other": self._labelled(OTHER_SUMS, self.sums),
+            "other": self._labelled(measures, other),
+            "notes": self.notes,
             "conflicts": round(self.sums.get("conflicts", 0)),
             "analyses": sorted({span.record for span in spans}),
             "constants": sorted({span.composition.edition for span in spans}),
         }
 
     def _labelled(self, measures: Mapping[str, str], values: Mapping[str, float | None]) -> dict[str, Any]:
-        units = {name: reported(self.units, measure) for name, measure in measures.items()}
+        units = {name: unit_for(self.units, measure) for name, measure in measures.items()}
         return {
             name: {"value": unit.from_si(value), "unit": unit.name}
             for name, unit in units.items()

@@ -1,22 +1,31 @@
 """One meter's inputs over a run of intervals, aligned and ready to integrate."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from pipeline.metering.context import Context
 from pipeline.metering.counters import count
 from pipeline.metering.grid import Grid, Trace
-from pipeline.metering.readings import Finding, Samples, Times
+from pipeline.metering.readings import Finding, Mask, Samples, Times
 from pipeline.metering.signal import Signal
 from schemas.meters.base import FlowMeter, Meter
 from schemas.meters.inputs import Counter
+from schemas.meters.orifice import OrificeMeter
+from schemas.settings import Plant
+
+_PRIMARY = ("counter", "flow", "differential")  # a method's findings go under the first that the meter has
 
 
 class Window:
     """`samples` holds each input by role, with enough on both sides of the edges: see `needs`."""
 
-    def __init__(self, meter: Meter, samples: Mapping[str, Samples], edges: Times) -> None:
-        self.samples = samples
+    def __init__(
+        self, meter: Meter, samples: Mapping[str, Samples], edges: Times, context: Context | None = None
+    ) -> None:
+        self.samples, self._edges = samples, edges
+        self.context = context or Context(Plant(id="plant"))
+        self.flagged: Mask | None = None  # the intervals in which a method was out of range
         self.signals: dict[str, Signal] = {}
         self.findings: dict[str, list[Finding]] = {}  # by role, inside the edges
         for role, source in meter.inputs.items():
@@ -26,11 +35,10 @@ class Window:
                 findings += verdicts
             else:
                 signal = Signal.of(samples[role], meter.max_gap_ms, source.interpolation == "hold")
-            if role == "flow" and isinstance(meter, FlowMeter):
+            if role in ("flow", "differential") and isinstance(meter, FlowMeter | OrificeMeter):
                 signal = signal.cut_off(meter.cutoff_si).split_at_zero()
             self.signals[role] = signal
-            inside = [f._replace(t=f.t[slice(*np.searchsorted(f.t, edges[[0, -1]]))]) for f in findings]
-            self.findings[role] = [finding for finding in inside if len(finding.t)]
+            self.findings[role] = self._inside(findings)
         self.grid = Grid(edges, self.signals.values())
         self._traces: dict[str, Trace] = {}
 
@@ -48,3 +56,25 @@ class Window:
     def conditions(self) -> dict[str, Trace]:
         """Temperature and pressure, where the meter has them."""
         return {str(role): self.trace(role) for role in ("temperature", "pressure") if role in self.signals}
+
+    def flag(self, kind: str, intervals: Mask, detail: str) -> None:
+        """Say that a method could not be followed in these intervals, and what was done instead."""
+        if intervals.any():
+            role = next(role for role in (*_PRIMARY, *self.signals) if role in self.signals)
+            self.note(role, [Finding(kind, self._edges[:-1][intervals], detail)])
+
+    def note(self, role: str, findings: Iterable[Finding]) -> None:
+        """The same for findings at any times, under the input that they concern."""
+        for finding in self._inside(findings):
+            if self.flagged is None:
+                self.flagged = np.zeros(len(self._edges) - 1, dtype=bool)
+            self.flagged[np.searchsorted(self._edges, finding.t, side="right") - 1] = True
+            noted = self.findings[role]
+            if same := next((old for old in noted if old.kind == finding.kind), None):
+                noted[:] = [old for old in noted if old is not same]
+                finding = finding._replace(t=np.union1d(same.t, finding.t))
+            noted.append(finding)
+
+    def _inside(self, findings: Iterable[Finding]) -> list[Finding]:
+        cut = (f._replace(t=f.t[slice(*np.searchsorted(f.t, self._edges[[0, -1]]))]) for f in findings)
+        return [finding for finding in cut if len(finding.t)]

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from schemas.alarms import MeterAlarms
 from schemas.errors import InputError
@@ -14,6 +14,23 @@ from schemas.units import quantity
 
 # A factor far from 1 is a slip of the decimal point or a unit conversion in disguise.
 Factor = Annotated[float, Field(ge=0.5, le=2)]
+
+
+def _one_thing(cutoff: Any) -> Any:
+    if type(cutoff) not in (int, float, str):
+        raise InputError('cutoff should be a number, or a quantity such as "5 bbl/h"')
+    return cutoff
+
+
+# A number in the unit of the input that it acts on, or a quantity.
+Cutoff = Annotated[float | str, BeforeValidator(_one_thing)]
+
+
+def cutoff_in_si(cutoff: float | str, source: Input) -> float:
+    si = quantity(cutoff, source.dimension) if isinstance(cutoff, str) else source.unit_of().to_si(cutoff)
+    if si < 0:
+        raise InputError("cutoff acts on magnitude, so it cannot be negative")
+    return si
 
 
 class Meter(Section):
@@ -41,6 +58,15 @@ class Meter(Section):
         """The inputs that are set, by role: "flow", "density" and so on."""
         return {role: value for role, value in self if isinstance(value, Input)}
 
+    @property
+    def uses_composition(self) -> bool:
+        """Whether an analysis changes its intervals, and not just how they are read."""
+        return False
+
+    def delay_of(self, role: str) -> int:
+        """How many ms after the meter an input sees the same liquid."""
+        return 0
+
 
 class FlowMeter(Meter):
     """A meter with a rate, a running total, or both. With both, the counter is what is counted."""
@@ -48,14 +74,7 @@ class FlowMeter(Meter):
     flow: Input | None = None
     counter: Counter | None = None
     meter_factor: Factor = 1.0
-    cutoff: float | str = 0.0  # a number in the unit of `flow`, or a quantity such as "5 bbl/h"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _cutoff_is_one_thing(cls, table: Any) -> Any:
-        if isinstance(table, dict) and type(table.get("cutoff", 0)) not in (int, float, str):
-            raise InputError('cutoff should be a number, or a quantity such as "5 bbl/h"')
-        return table
+    cutoff: Cutoff = 0.0  # on `flow`
 
     @model_validator(mode="after")
     def _has_a_source(self) -> Self:
@@ -65,14 +84,15 @@ class FlowMeter(Meter):
             raise InputError(
                 "cutoff acts on a flow, and this meter counts from its counter", remedy="Remove it."
             )
-        if self.cutoff_si < 0:
-            raise InputError("cutoff acts on magnitude, so it cannot be negative")
+        _ = self.cutoff_si
         return self
+
+    @property
+    def counted(self) -> Input:
+        source = self.counter or self.flow
+        assert source
+        return source
 
     @cached_property
     def cutoff_si(self) -> float:
-        if self.flow is None:
-            return 0.0
-        if isinstance(self.cutoff, str):
-            return quantity(self.cutoff, self.flow.dimension)
-        return self.flow.unit_of().to_si(self.cutoff)
+        return cutoff_in_si(self.cutoff, self.flow) if self.flow else 0.0

@@ -1,18 +1,46 @@
 """A meter's inputs: which tag feeds each, and in what unit."""
 
+import re
+from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from schemas.errors import InputError
 from schemas.fields import Section, Tag, tag_key
-from schemas.units import Dimension, Unit, quantity, unit
+from schemas.units import Dimension, Unit, quantity, split_quantity, unit
+
+RATE_OF = {
+    Dimension.VOLUME: Dimension.VOLUME_FLOW,
+    Dimension.MASS: Dimension.MASS_FLOW,
+    Dimension.GAS_VOLUME: Dimension.GAS_FLOW,
+}
+_PULSED = (Dimension.PULSES, Dimension.FREQUENCY)
+
+
+@lru_cache(maxsize=1024)
+def one_pulse(k_factor: str) -> Unit:
+    """A pulse as a unit of what it measures.
+
+    >>> one_pulse("250 pulses/kg").to_si(1000)
+    4.0
+    """
+    count, _, per = re.sub(r"(?i)pulses?|counts?", "", k_factor).partition("/")
+    try:
+        pulses, found = split_quantity(f"{count} {per}", *RATE_OF)
+    except InputError as error:
+        raise InputError(f"k_factor: {error.cause}", remedy='Write it as "1000 pulses/bbl".') from None
+    if pulses < 1e-9:
+        raise InputError("k_factor must be above zero")
+    return Unit("pulses", found.dimension, found.scale / pulses)
 
 
 class Input(Section):
     tag: Tag
     unit: str  # applies to readings that bring none
     interpolation: Literal["linear", "hold"] = "linear"
+    k_factor: str | None = None  # for pulses or Hz, such as "1000 pulses/bbl"
 
     is_counter: ClassVar[bool] = False
     _dimension: Dimension = PrivateAttr()
@@ -20,7 +48,20 @@ class Input(Section):
     @model_validator(mode="after")
     def _known_unit(self) -> Self:
         self._dimension = unit(self.unit).dimension
+        if self.k_factor is not None:
+            if self._dimension not in _PULSED:
+                raise InputError("k_factor is for readings of pulses", remedy='Set unit = "pulses" or "Hz".')
+            unit(self.unit, Dimension.PULSES if self.is_counter else Dimension.FREQUENCY)
+            measured = one_pulse(self.k_factor).dimension
+            self._dimension = measured if self.is_counter else RATE_OF[measured]
+        elif self._dimension in _PULSED:
+            raise InputError("pulses need a k_factor", remedy='Add k_factor = "1000 pulses/bbl".')
         return self
+
+    @property
+    def per_pulse(self) -> float | None:
+        """In SI."""
+        return one_pulse(self.k_factor).scale if self.k_factor else None
 
     @property
     def key(self) -> str:
@@ -32,6 +73,9 @@ class Input(Section):
 
     def unit_of(self, brought: str = "") -> Unit:
         """The unit of a reading. It raises if the reading brought one that measures something else."""
+        if per_pulse := self.per_pulse:
+            pulsed = unit(brought or self.unit, unit(self.unit).dimension)
+            return replace(pulsed, dimension=self._dimension, scale=pulsed.scale * per_pulse)
         return unit(brought or self.unit, self._dimension)
 
 
@@ -52,7 +96,11 @@ class Counter(Input):
         """`max_rate` in SI."""
         if self.max_rate is None:
             return None
-        rate = quantity(self.max_rate, unit(f"{self.unit}/s").dimension)
+        number, found = split_quantity(self.max_rate)
+        if self.per_pulse and found.dimension is Dimension.FREQUENCY:
+            rate = found.to_si(number) * self.per_pulse
+        else:
+            rate = quantity(self.max_rate, *([RATE_OF[self.dimension]] if self.dimension in RATE_OF else []))
         if rate <= 0:
             raise InputError("max_rate must be above zero")
         return rate
@@ -62,7 +110,10 @@ def of(*dimensions: Dimension) -> AfterValidator:
     """Requires that an input measures one of these."""
 
     def check(source: Input) -> Any:
-        source._dimension = unit(source.unit, *dimensions).dimension
+        if not source.k_factor:
+            source._dimension = unit(source.unit, *dimensions).dimension
+        elif source.dimension not in dimensions:
+            raise InputError(f"k_factor gives a {source.dimension}, not a {' or a '.join(dimensions)}")
         return source
 
     return AfterValidator(check)

@@ -1,46 +1,127 @@
 """Liquid meters that measure volume or mass."""
 
-from typing import Annotated, Literal
+from functools import cached_property
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 
 from schemas.errors import InputError
-from schemas.meters.base import Factor, FlowMeter
-from schemas.meters.inputs import Counter, Density, Input, MassFlow, VolumeFlow, of
+from schemas.fields import measured_in
+from schemas.meters.base import Factor, FlowMeter, Meter
+from schemas.meters.inputs import Counter, Density, Input, MassFlow, Pressure, Temperature, VolumeFlow, of
+from schemas.times import HOUR
 from schemas.units import Dimension, quantity
 
-
-def _fallback(text: str) -> str:
-    if text not in ("last_good", "none"):
-        try:
-            density = quantity(text, Dimension.DENSITY)
-        except InputError as error:
-            raise InputError(
-                error.cause, remedy='Use "last_good", "none" or a density: "0.505 g/cm3".'
-            ) from None
-        if density <= 0:
-            raise InputError("a density must be above zero")
-    return text
+_DENSITOMETER = ("density", "density_temperature", "density_pressure")
 
 
-class VolumeMeter(FlowMeter):
+def _word_or(dimension: Dimension, example: str, *words: str) -> AfterValidator:
+    """Requires one of these words, or a quantity above zero."""
+
+    def check(text: str) -> str:
+        if text not in words:
+            try:
+                value = quantity(text, dimension)
+            except InputError as error:
+                choices = ", ".join(f'"{word}"' for word in words)
+                raise InputError(
+                    error.cause, remedy=f'Use {choices} or a {dimension}: "{example}".'
+                ) from None
+            if value <= 0:
+                raise InputError(f"a {dimension} must be above zero")
+        return text
+
+    return AfterValidator(check)
+
+
+class LiquidMeter(Meter):
+    """A meter in liquid service: its densitometer, and how its liquid is brought to other conditions."""
+
+    density: Density | None = None
+    density_factor: Factor = 1.0
+    density_temperature: Temperature | None = None  # at the densitometer, where that differs from the meter
+    density_pressure: Pressure | None = None
+    # How long after the meter the liquid reaches the densitometer; negative if that is upstream.
+    density_delay: Annotated[str, measured_in(Dimension.TIME)] = "0s"
+    nsv: bool = False  # whether to work out net standard volume
+    cpl_method: Literal["11.2.2", "11.2.2-extrapolated", "11.1"] = "11.2.2"
+    equilibrium_pressure: Annotated[str, _word_or(Dimension.PRESSURE, "190 psia", "composition", "tp15")] = (
+        "composition"
+    )
+
+    @model_validator(mode="after")
+    def _has_what_its_corrections_need(self) -> Self:
+        if abs(self.delay_of("density")) > HOUR:
+            raise InputError("density_delay can be an hour at most")
+        if self.has_remote_densitometer:
+            self._require("a densitometer at other conditions", "density", "temperature", "pressure")
+        if self.nsv:
+            self._require("nsv", "temperature", "pressure")
+        return self
+
+    def _require(self, purpose: str, *roles: str) -> None:
+        for role in roles:
+            if getattr(self, role) is None:
+                raise InputError(
+                    f"{purpose} needs the meter's {role}", remedy=f'Add {role} = {{ tag = "…", unit = "…" }}.'
+                )
+
+    @property
+    def has_remote_densitometer(self) -> bool:
+        return bool(self.density_temperature or self.density_pressure)
+
+    @property
+    def uses_composition(self) -> bool:
+        return (self.nsv or self.has_remote_densitometer) and self.equilibrium_pressure == "composition"
+
+    def delay_of(self, role: str) -> int:
+        return self._delay if role in _DENSITOMETER else 0
+
+    @cached_property
+    def _delay(self) -> int:
+        return round(quantity(self.density_delay, Dimension.TIME) * 1000)
+
+
+class InferredMass(LiquidMeter):
+    """A meter that has no mass without a density."""
+
+    density_source: Literal["densitometer", "composition"] = "densitometer"
+    density_fallback: Annotated[
+        str, _word_or(Dimension.DENSITY, "0.505 g/cm3", "last_good", "composition", "none")
+    ] = "last_good"
+
+    @model_validator(mode="after")
+    def _has_a_density(self) -> Self:
+        if self.density_source == "densitometer" and not self.density:
+            raise InputError("'density' is missing", remedy='Add it, or set density_source = "composition".')
+        if "composition" in (self.density_source, self.density_fallback):
+            self._require("density from composition", "temperature", "pressure")
+        return self
+
+    @property
+    def uses_composition(self) -> bool:
+        return super().uses_composition or "composition" in (self.density_source, self.density_fallback)
+
+
+class VolumeMeter(InferredMass, FlowMeter):
     """A turbine or displacement meter with a densitometer: mass is inferred (API MPMS 14.7)."""
 
     kind: Literal["volume"]
     flow: VolumeFlow | None = None
     counter: Annotated[Counter, of(Dimension.VOLUME)] | None = None
-    density: Density
-    density_factor: Factor = 1.0
-    density_fallback: Annotated[str, AfterValidator(_fallback)] = "last_good"
 
 
-class MassMeter(FlowMeter):
+class MassMeter(LiquidMeter, FlowMeter):
     """A Coriolis meter."""
 
     kind: Literal["mass"]
     flow: MassFlow | None = None
     counter: Annotated[Counter, of(Dimension.MASS)] | None = None
-    density: Density | None = None
-    density_factor: Factor = 1.0
     volume_flow: VolumeFlow | None = None  # a second witness
     drive_gain: Annotated[Input, of(Dimension.FRACTION)] | None = None  # rises with gas in the tubes
+
+    @model_validator(mode="after")
+    def _nsv_has_a_density(self) -> Self:
+        if self.nsv:
+            self._require("nsv", "density")
+        return self

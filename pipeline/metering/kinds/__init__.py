@@ -1,27 +1,60 @@
 """One module for each kind of meter."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.metering import gauging
 from pipeline.metering.columns import Columns
-from pipeline.metering.kinds import mass, volume
+from pipeline.metering.kinds import gas, mass, orifice, scale, tank, volume
 from pipeline.metering.window import Window
+from schemas.errors import InputError
 from schemas.meters.base import Meter
+from schemas.settings import Settings
 
-KINDS: dict[str, Callable[[Any, Window], Columns]] = {
-    "mass": mass.measure,
-    "volume": volume.measure,
+
+class Kind(NamedTuple):
+    measure: Callable[[Any, Window], Columns]
+    sums: tuple[str, ...] = ()  # which of OTHER_SUMS it has
+    check: Callable[[Any], object] | None = None  # raises InputError for settings that its method refuses
+
+
+KINDS = {
+    "mass": Kind(mass.measure),
+    "volume": Kind(volume.measure, ("line_volume", "indicated_volume")),
+    "orifice": Kind(orifice.measure, check=orifice.geometry),
+    "gas": Kind(gas.measure, ("gas_volume", "gas_volume_without_mass", "mass_without_gas_volume")),
+    "tank": Kind(tank.measure, check=gauging.strapping),
+    "scale": Kind(scale.measure, ("loads",), check=scale.mass_per_weight),
 }
 
 
 def measure(meter: Meter, window: Window) -> Columns:
     """The increments of each interval in the window."""
-    columns = KINDS[meter.kind](meter, window)
+    columns = KINDS[meter.kind].measure(meter, window)
+    if window.flagged is not None and "mass" in columns:
+        either_way = np.abs(columns["mass"] + 2 * columns.get("reverse_mass", 0.0))
+        columns["flagged_mass"] = np.where(window.flagged, either_way, 0.0)
     conflicts = [f.t for findings in window.findings.values() for f in findings if f.kind == "conflict"]
     if conflicts:
         columns["conflicts"] = np.histogram(np.concatenate(conflicts), window.grid.edges)[0].astype(
             np.float64
         )
     return columns
+
+
+def other_sums(meter: Meter) -> tuple[str, ...]:
+    """Which of OTHER_SUMS a meter can have."""
+    nsv = ("net_standard_volume", "mass_without_nsv") if getattr(meter, "nsv", False) else ()
+    return (*KINDS[meter.kind].sums, *nsv)
+
+
+def check(settings: Settings) -> None:
+    """Raises InputError if a meter is set up outside the limits of its method."""
+    for meter_id, meter in settings.meters.items():
+        if checker := KINDS[meter.kind].check:
+            try:
+                checker(meter)
+            except InputError as error:
+                raise error.at(f"meters.{meter_id}") from None

@@ -1,31 +1,28 @@
 """Inferred mass (API MPMS 14.7): ∫ flow × meter factor × density × density factor dt."""
 
 from pipeline.metering.columns import Columns, average_columns, mass_columns
-from pipeline.metering.grid import Trace
+from pipeline.metering.density import at_meter
+from pipeline.metering.factors import factor, factor_columns
+from pipeline.metering.standard_volume import nsv_columns
 from pipeline.metering.window import Window
 from schemas.meters.liquid import VolumeMeter
-from schemas.units import Dimension, quantity
 
 
 def measure(meter: VolumeMeter, window: Window) -> Columns:
-    grid = window.grid
-    flow = window.indicated_rate().times(meter.meter_factor)
-    measured = window.trace("density").times(meter.density_factor)
-    density = measured if measured.known.all() else measured.otherwise(_fallback(meter, window))
+    grid, rate = window.grid, window.indicated_rate()
+    meter_factor = factor(window, "meter_factor", meter.meter_factor, rate)
+    flow = rate.times(meter_factor)
+    density, estimated = at_meter(meter, window, flow)
+    volume, mass = grid.integral(flow), grid.integral(flow, density)
     # Where nothing flows the mass is zero, whatever the density.
-    known = flow.known & (density.known | ((flow.start == 0) & (flow.end == 0)))
+    known = flow.known & (density.known | (volume == 0))
+    line_volume = grid.total(volume)
+    steady = isinstance(meter_factor, float)
     return {
-        **mass_columns(grid, grid.integral(flow, density), known, estimated=~measured.known),
+        **mass_columns(grid, mass, known, estimated),
         **average_columns(grid, flow, {"density": density, **window.conditions()}),
-        "line_volume": grid.total(grid.integral(flow)),
+        **factor_columns(grid, volume, meter_factor),
+        **nsv_columns(meter, window, mass, density),
+        "line_volume": line_volume,
+        "indicated_volume": line_volume / meter_factor if steady else grid.total(volume / meter_factor),
     }
-
-
-def _fallback(meter: VolumeMeter, window: Window) -> Trace:
-    match meter.density_fallback:
-        case "last_good":
-            return window.grid.last_value(window.signals["density"]).times(meter.density_factor)
-        case "none":
-            return window.grid.constant(0.0, known=False)
-        case fixed:
-            return window.grid.constant(quantity(fixed, Dimension.DENSITY))

@@ -1,0 +1,85 @@
+"""A flange-tap orifice in liquid (API MPMS 14.3 and 14.8): mass is K × ∫ √(differential × density) dt.
+
+The root is taken before anything is averaged. K, which holds the discharge coefficient and the diameters,
+barely moves, so it is worked out once for an interval, at its flow-weighted conditions.
+"""
+
+import numpy as np
+
+from pipeline.calc import api_14_3
+from pipeline.metering.columns import Columns, average_columns, mass_columns
+from pipeline.metering.density import at_meter
+from pipeline.metering.factors import factor, factor_columns
+from pipeline.metering.grid import Trace
+from pipeline.metering.readings import Floats, Mask
+from pipeline.metering.standard_volume import nsv_columns
+from pipeline.metering.window import Window
+from schemas.meters.orifice import OrificeMeter
+from schemas.units import Dimension, quantity
+
+_COLDEST, _HOTTEST = 73.15, 673.15  # K, the range of the expansion coefficients
+
+
+def geometry(meter: OrificeMeter) -> api_14_3.Orifice:
+    return api_14_3.Orifice(
+        quantity(meter.pipe.diameter, Dimension.LENGTH),
+        quantity(meter.plate.diameter, Dimension.LENGTH),
+        meter.pipe.material,
+        meter.plate.material,
+        quantity(meter.measured_at, Dimension.TEMPERATURE),
+    )
+
+
+def measure(meter: OrificeMeter, window: Window) -> Columns:
+    grid, differential = window.grid, window.trace("differential")
+    backwards = differential.known & (differential.start + differential.end < 0)
+    detail = "an orifice measures one way, so a differential below zero counts as no flow"
+    window.flag("negative_differential", grid.total(grid.seconds, where=backwards) > 0, detail)
+
+    root = _mean_root(differential)
+    density, estimated = at_meter(meter, window, root)
+    weighed = root.known & density.known
+    extension = np.where(weighed, root.start * np.sqrt(np.abs(density.start + density.end) / 2), 0.0)
+    coefficient, doubtful = _coefficients(meter, window, Trace(extension, extension, weighed), root, density)
+    indicated = extension * grid.spread(coefficient)
+    rate = Trace(indicated, indicated, weighed)
+    meter_factor = factor(window, "meter_factor", meter.meter_factor, rate)
+    flow = rate.times(meter_factor)
+    mass = grid.integral(flow)
+    estimated = estimated | grid.spread(doubtful) | ~window.trace("temperature").known
+    return {
+        **mass_columns(grid, mass, weighed | (root.known & (root.start == 0)), estimated),
+        **average_columns(grid, flow, {"density": density, **window.conditions()}),
+        **factor_columns(grid, mass, meter_factor),
+        **nsv_columns(meter, window, mass, density),
+    }
+
+
+def _mean_root(differential: Trace) -> Trace:
+    """On each segment, the exact mean of the root of a straight line."""
+    a, b = np.sqrt(np.maximum(differential.start, 0.0)), np.sqrt(np.maximum(differential.end, 0.0))
+    mean = np.divide(a * a + a * b + b * b, 1.5 * (a + b), out=np.zeros_like(a), where=a + b > 0)
+    return Trace(mean, mean, differential.known)
+
+
+def _coefficients(
+    meter: OrificeMeter, window: Window, weight: Trace, root: Trace, density: Trace
+) -> tuple[Floats, Mask]:
+    """K for each interval, and whether it is an estimate."""
+    orifice = geometry(meter)
+    mean_root, mean_density, kelvin = window.grid.means(weight, root, density, window.trace("temperature"))
+    usable = (kelvin >= _COLDEST) & (kelvin <= _HOTTEST)
+    found = api_14_3.flow(
+        orifice,
+        mean_root**2,
+        mean_density,
+        np.where(usable, kelvin, orifice.measured_at),
+        quantity(meter.viscosity, Dimension.VISCOSITY),
+        extrapolate=True,
+        strict=False,
+    )
+    laminar = np.asarray(found.reynolds) < api_14_3.LEAST_REYNOLDS
+    window.flag("low_reynolds", laminar, "the Reynolds number is below 4,000; Cd is held at its value there")
+    detail = "there is no usable temperature, so the diameters are not corrected for expansion"
+    window.flag("no_temperature", ~usable & ~np.isnan(mean_root), detail)
+    return np.nan_to_num(found.mass_flow / (mean_root * np.sqrt(mean_density))), laminar | ~usable

@@ -1,0 +1,41 @@
+"""Flange-tap orifice meters in liquid service."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from schemas.errors import InputError
+from schemas.fields import Section, measured_in
+from schemas.meters.base import Cutoff, Factor, cutoff_in_si
+from schemas.meters.inputs import Input, Temperature, of
+from schemas.meters.liquid import InferredMass
+from schemas.units import Dimension, quantity
+
+
+class Bore(Section):
+    diameter: Annotated[str, measured_in(Dimension.LENGTH)]
+    material: str
+
+
+class OrificeMeter(InferredMass):
+    kind: Literal["orifice"]
+    differential: Annotated[Input, of(Dimension.DIFFERENTIAL)]
+    temperature: Temperature
+    pipe: Bore
+    plate: Bore
+    measured_at: Annotated[str, measured_in(Dimension.TEMPERATURE)] = "68 degF"  # of both diameters
+    viscosity: Annotated[str, measured_in(Dimension.VISCOSITY)]
+    meter_factor: Factor = 1.0
+    cutoff: Cutoff = 0.0  # on the differential
+
+    @model_validator(mode="after")
+    def _in_range(self) -> Self:
+        if quantity(self.viscosity, Dimension.VISCOSITY) <= 0:
+            raise InputError("viscosity must be above zero")
+        _ = self.cutoff_si
+        return self
+
+    @cached_property
+    def cutoff_si(self) -> float:
+        return cutoff_in_si(self.cutoff, self.differential)
