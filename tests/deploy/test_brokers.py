@@ -4,6 +4,7 @@ import json
 import re
 import socket
 from contextlib import ExitStack, suppress
+from select import select
 
 import pytest
 from pytest import approx
@@ -261,3 +262,27 @@ def test_the_pipeline_says_why_it_is_not_let_in(shipped, tls, monkeypatch):
         link = Link("p", Endpoint("127.0.0.1", port, tls=True), Credentials(**keys), live)
         wait_for(lambda link=link, live=live: link.receive(0.05) or live.faults)
         assert message in live.faults["broker"]
+
+
+def test_the_pipeline_connects_again_to_a_broker_that_never_answers(monkeypatch):
+    monkeypatch.setattr("pipeline.service.link._SUBSCRIBE_WITHIN", 0.1)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        live = Live()
+        link = Link("p", Endpoint(*mute.getsockname(), tls=False), Credentials(), live)
+        link.receive(0)
+        with mute.accept()[0]:
+            wait_for(lambda: link.receive(0.05) or select([mute], [], [], 0)[0], timeout=10)
+        assert live.faults == {"broker": "the broker does not answer"}
+        link.close()
+
+
+def test_a_lost_certificate_can_be_shut_out(shipped, tls):
+    shipped.stop()
+    with (shipped.log.parent / "acl").open("a") as acl:
+        acl.write("user pi-2\ntopic deny #\n")
+    shipped.start()
+    pipeline = Peer(shipped.port, PIPELINE, "own", tls=tls)
+    pipeline.subscribe(f"{P}/+/frames")
+    Peer(shipped.certificate_port, tls=tls, certificate=tls / "pi-2").publish(f"{P}/pi-2/frames", "lost")
+    pipeline.publish(f"{P}/pi-1/frames", "last")
+    assert pipeline.until(lambda: pipeline.heard) == [(f"{P}/pi-1/frames", "last")]
