@@ -50,7 +50,7 @@ fi
 
 echo "Installing into $venv"
 pip_install() {
-    "$venv/bin/pip" install --quiet --disable-pip-version-check "$@"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --no-warn-conflicts "$@"
 }
 python3 -m venv "$venv"
 pip_install -c "$checkout/deploy/constraints.txt" -r "$checkout/deploy/edge-requirements.txt" ${opcua:+"$opcua"}

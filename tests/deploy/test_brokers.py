@@ -74,7 +74,7 @@ def test_no_one_gets_in_without_the_right_password(log_in, tls):
 def test_an_agent_cannot_speak_for_another_nor_a_reader_for_anyone(log_in):
     pipeline = log_in(PIPELINE)
     pipeline.subscribe("nglflow/v1/#")
-    others = [f"{P}/pi-2/frames", f"{P}/pi-2/status", f"{P}/pi-2/ack", f"{P}/pi-1/ack", f"{P}/alarms/m/x"]
+    others = [f"{P}/pi-2/frames", f"{P}/pi-2/status", f"{P}/pi-2/ack", f"{P}/pi-1/ack", f"{P}/alarms"]
     attempts = [("pi-1", topic) for topic in others] + [(log_in.reader, f"{P}/{log_in.reader}/frames")]
     for name, topic in attempts:
         log_in(name).publish(topic, "not mine", retain=True)
@@ -86,11 +86,11 @@ def test_an_agent_cannot_speak_for_another_nor_a_reader_for_anyone(log_in):
     pipeline.until(lambda: (f"{P}/pi-1/status", "will") in pipeline.heard)
     assert pipeline.heard == [(f"{P}/pi-1/frames", "mine"), (f"{P}/pi-1/status", "will")]
 
-    pipeline.publish(f"{P}/alarms/m/density_frozen", "raised", retain=True)
+    pipeline.publish(f"{P}/alarms", "raised", retain=True)
     reader = log_in(log_in.reader)
     reader.subscribe(f"{P}/#")
-    pipeline.publish(f"{P}/alarms", "last")
-    reader.until(lambda: (f"{P}/alarms", "last") in reader.heard)
+    pipeline.publish(f"{P}/pi-1/ack", "last")
+    reader.until(lambda: (f"{P}/pi-1/ack", "last") in reader.heard)
     assert sorted(payload for _, payload in reader.heard) == ["last", "raised", "will"]
 
 
@@ -111,7 +111,7 @@ def test_mosquitto_holds_frames_for_a_busy_pipeline_and_alarms_over_a_restart(sh
     frames = [str(number) for number in range(4000)]  # the default queue holds 1,000
     with peers(shipped.port, shipped.passwords, tls) as log_in:
         pipeline = log_in(PIPELINE)
-        pipeline.publish(f"{P}/alarms/x", "raised", retain=True)
+        pipeline.publish(f"{P}/alarms", "raised", retain=True)
         pipeline.subscribe(f"{P}/+/frames")
         agent = log_in("pi-1", name="one")
         log_in("pi-2", name="one")  # the same client id displaces no one
@@ -122,7 +122,7 @@ def test_mosquitto_holds_frames_for_a_busy_pipeline_and_alarms_over_a_restart(sh
         shipped.start()
         reader = log_in("nglflow.reader")
         reader.subscribe(f"{P}/#")
-        assert reader.until(lambda: reader.heard) == [(f"{P}/alarms/x", "raised")]
+        assert reader.until(lambda: reader.heard) == [(f"{P}/alarms", "raised")]
 
 
 def test_a_certificate_names_the_agent_whatever_it_calls_itself(shipped, tls, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from pytest import approx
 
-from pipeline.books import derive
+from pipeline.books import episodes, judging
 from pipeline.books.live import Live
 from pipeline.sinks.influx import InfluxSink
 from pipeline.sinks.prometheus import exposition
@@ -48,11 +48,14 @@ def plant(tmp_path_factory):
         services = f'[influxdb]\nurl = "{influxd.url}"\napi = "v1"\nbucket = "ngl"'
         with open_plant(folder, METERS, services=services) as books:
             t = range(0, 5401, 30)
-            steady = {"FT": 0.01, "TT": 20, "PT": 3000, "FT2": 77}
+            steady = {"FT": 0.01, "TT": 43, "PT": 3000, "FT2": 77}  # where this mix is near 500 kg/m3
             feed(books, series("DT", t[:121], 500), *(series(tag, t, value) for tag, value in steady.items()))
             add_analysis(books, {"C3": 60, "nC4": 40}, 0, 1800)
             add_analysis(books, {"C3": 100}, 0, 1800, meter="m2")
-            derive.settle(books)
+            judging.settle(books)
+            episodes.report(books, "pi", "agent_silent", "Raised long ago.", T0 - 86_400_000)
+            episodes.restate(books, "pi", "spool_filling", T0, None, "Taken back.")
+            episodes.restate(books, "pi", "spool_filling", T0, None, None)
             assert InfluxSink(books.file.influxdb).drain(books)
 
             def ask(query):
@@ -77,16 +80,30 @@ def test_each_panel_shows_what_flowed(plant):
         "Density": [500] * 3 + [None],
         "Component volumes": ["C3", propane / 3] * 3 + ["C3", None] + ["nC4", butane / 3] * 3 + ["nC4", None],
         "Component totals": ["C3", 16_200, propane, "nC4", 10_800, butane],
-        "Temperature": [20] * 3 + [None],
+        "Temperature": [43] * 3 + [None],
         "Pressure": [3000] * 3 + [None],
         "Coverage by interval": [1, 1, 1, 0],
     }
     shown = {
         title: [value for row in ask(target["query"]) for name, value in row.items() if name != "time"]
         for title, target in TARGETS.items()
-        if "query" in target
+        if "query" in target and "ngl_alarm" not in target["query"]
     }
     assert shown == {title: approx(values) for title, values in expected.items()}
+
+
+def test_alarms_are_listed_and_marked_on_the_trends(plant):
+    _, ask = plant
+    active = ask(TARGETS["Active alarms of the plant"]["query"])
+    assert [(row["subject"], row["kind"]) for row in active] == [
+        ("m", "density_missing"),
+        ("pi", "agent_silent"),
+    ]
+    [raised] = ask(TARGETS["Alarms of this meter"]["query"])
+    assert (raised["kind"], raised["priority"], raised["active"]) == ("density_missing", "high", 1)
+    assert T0 + 3_600_000 <= raised["time"] < T0 + 4_500_000
+    [annotation] = DASHBOARD["annotations"]["list"]
+    assert ask(annotation["target"]["query"]) == [{"time": raised["time"], "message": raised["message"]}]
 
 
 def test_the_variables_list_the_plants_and_meters(plant):
