@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from schemas.alarms import PlantAlarms
 from schemas.fields import RelativePath
 from schemas.http import Http
 from schemas.services import InfluxDb, Mqtt
@@ -26,6 +27,7 @@ class PlantFile(Settings):
     mqtt: Mqtt = Mqtt()
     http: Http = Http()
     influxdb: InfluxDb | None = None
+    alarms: PlantAlarms = PlantAlarms()
 
     def settings(self) -> Settings:
         tables = self.model_dump(include=set(Settings.model_fields))

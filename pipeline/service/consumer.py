@@ -3,12 +3,14 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 
 from pipeline.books import derive, intake
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.ingest.frames import check
 from pipeline.ledger.database import StorageError
+from pipeline.service.annunciator import Annunciator
 from pipeline.service.link import Link, Message
 from pipeline.service.upkeep import Upkeep
 from schemas import times
@@ -17,22 +19,23 @@ from schemas.mqtt import topic
 log = logging.getLogger(__name__)
 
 _IDLE = 0.05  # s
-_AFTER_FAILURE = 5.0  # s before deriving is tried again
+_AFTER_FAILURE = 5.0  # s before a step that failed is tried again
 
 
 class Consumer:
     def __init__(self, books: Books, link: Link, live: Live) -> None:
         self._books, self._link, self._live = books, link, live
         self._plant = books.plant.id
-        self._upkeep = Upkeep(books)
-        self._resume_at = 0.0
+        self._upkeep, self._annunciator = Upkeep(books), Annunciator(books, link, live)
+        self._resume_at: dict[str, float] = {}
 
     def run(self, stop: threading.Event) -> None:
         busy = False
         while not stop.is_set():
             self._live.last_turn = time.monotonic()
             self._take(self._link.receive(0 if busy else _IDLE))
-            busy = self._derive()
+            busy = self._attempt("derive", "totals", self._upkeep.step)
+            busy |= self._attempt("alarms", "alarms", self._annunciator.step)
         self._link.close()
         try:
             derive.settle(self._books)
@@ -58,20 +61,20 @@ class Consumer:
         self._live.note(arrivals, now)
         self._live.faults.pop("ledger", None)
 
-    def _derive(self) -> bool:
+    def _attempt(self, part: str, results: str, step: Callable[[], bool]) -> bool:
         """Whether there may be more to do. A failure here must not stop frames from being stored."""
-        if time.monotonic() < self._resume_at:
+        if time.monotonic() < self._resume_at.get(part, 0):
             return False
         try:
-            busy = self._upkeep.step()
+            busy = step()
         except Exception as error:
-            self._fault("derive", f"totals cannot be brought up to date: {error!r}")
-            self._resume_at = time.monotonic() + _AFTER_FAILURE
+            self._fault(part, f"{results} cannot be brought up to date: {error!r}")
+            self._resume_at[part] = time.monotonic() + _AFTER_FAILURE
             return False
-        self._live.faults.pop("derive", None)
+        self._live.faults.pop(part, None)
         return busy
 
     def _fault(self, part: str, message: str) -> None:
         if self._live.faults.get(part) != message:
-            log.error("%s", message, exc_info=part == "derive")
+            log.error("%s", message, exc_info=part != "ledger")
         self._live.faults[part] = message

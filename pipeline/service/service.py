@@ -52,6 +52,10 @@ class Service:
                 from pipeline.sinks.influx import InfluxSink
 
                 self._start("influxdb", partial(InfluxSink(file.influxdb).run, file, self.live))
+            if file.alarms.webhook:
+                from pipeline.sinks.webhook import WebhookSink
+
+                self._start("webhook", partial(WebhookSink(file.alarms.webhook).run, file, self.live))
             self._start("consumer", Consumer(Books(file), self._link(), self.live).run)
 
             app = create_app(Site(file, self.live))

@@ -8,11 +8,11 @@ import time
 
 from pipeline.books.books import Books
 from pipeline.books.live import Live
-from pipeline.ledger import outbox, rejects
+from pipeline.ledger import outbox, points, rejects
 from pipeline.ledger.database import StorageError
 from pipeline.ledger.locks import exclusive
 from pipeline.sinks.influx_writer import InfluxWriter, NotWritten
-from pipeline.sinks.line_protocol import minute_lines
+from pipeline.sinks.line_protocol import line, minute_lines, series_key
 from schemas.plant import PlantFile
 from schemas.services import InfluxDb
 from schemas.times import MINUTE
@@ -36,25 +36,31 @@ class InfluxSink:
         """Send one batch. False if there was nothing to send."""
         destination = self._settings
         # Another destination has none of the history, and other units must replace all of it.
-        outbox.subscribe(
-            books.db,
-            READER,
-            json.dumps([destination.url, destination.org, destination.bucket, books.plant.units]),
-        )
+        identity = json.dumps([destination.url, destination.org, destination.bucket, books.plant.units])
+        if books.db.get(f"reader.{READER}") != identity:
+            with books.db.writing():
+                outbox.subscribe(books.db, READER, identity)
+                points.send_again(books.db)
         taken, lines = [], list[str]()
         with books.db.reading():
+            others = points.unsent(books.db, _BATCH // 2)
+            for point in others:
+                series = series_key(point.measurement, point.tags | {"plant": books.plant.id})
+                lines.append(line(series, point.fields, point.instant))
             for pending in outbox.oldest(books.db, READER, 1000):
                 taken.append(pending)
                 lines += minute_lines(books, pending.meter, pending.start, pending.end)
                 if len(lines) >= _BATCH:
                     break
-        if not taken:
+        if not (taken or others):
             return False
         refused = self._writer.write(lines)
         with books.db.writing():
-            for line, reason in refused:
-                rejects.add(books.db, READER, reason, line.encode())
+            for text, reason in refused:
+                rejects.add(books.db, READER, reason, text.encode())
             outbox.confirm(books.db, taken)
+            if others:
+                points.confirm(books.db, others[-1])
         if refused:
             log.warning(
                 "%d points were kept aside (see `nglflow rejects`): %s", len(refused), refused[0].reason
@@ -102,13 +108,15 @@ class InfluxSink:
 
 
 def requeue_refused(books: Books) -> int:
-    """Queue again the minutes whose points InfluxDB refused, in case the cause has been put right."""
+    """Queue again the points that InfluxDB refused, in case the cause has been put right."""
     refused = [reject for reject in rejects.listing(books.db) if reject.source == READER]
     if refused:
         with books.db.writing():
             for reject in refused:
-                line = (rejects.payload(books.db, reject.id) or b"").decode()
-                if point := re.search(r",meter=([\w-]+).* (\d+)$", line):
+                text = (rejects.payload(books.db, reject.id) or b"").decode()
+                if point := re.match(r"ngl_(?:meter|component)\b.*?,meter=([\w-]+).* (\d+)$", text):
                     outbox.add_stored(books.db, point[1], int(point[2]), int(point[2]) + MINUTE)
+                else:
+                    points.send_again(books.db)
                 rejects.remove(books.db, reject.id)
     return len(refused)

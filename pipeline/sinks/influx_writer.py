@@ -63,7 +63,7 @@ class InfluxWriter:
             answer = self._masked(f"InfluxDB answered {error.status}: {_text(error.body or error.reason)}")
             if error.status not in (400, 413, 422):
                 hint = f"; {_HINTS[error.status]}" if error.status in _HINTS else ""
-                raise NotWritten(answer + hint, _seconds(error.retry_after)) from None
+                raise NotWritten(answer + hint, retry_seconds(error.retry_after)) from None
             if len(lines) == 1:
                 return [Refused(lines[0], answer)]
             half = len(lines) // 2
@@ -95,7 +95,7 @@ def _text(body: object) -> str:
     return " ".join((body.decode(errors="replace") if isinstance(body, bytes) else str(body)).split())[:300]
 
 
-def _seconds(retry_after: str | None) -> float | None:
+def retry_seconds(retry_after: str | None) -> float | None:
     """Retry-After is a count of seconds or a date."""
     if not retry_after:
         return None

@@ -6,10 +6,11 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from pipeline.books.announcements import standing
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.books.rates import mass_rate
-from pipeline.ledger import intervals, outbox, rejects
+from pipeline.ledger import intervals, notices, outbox, rejects
 from schemas import times
 
 
@@ -52,6 +53,7 @@ class _PlantCollector(Collector):
             yield self._one(
                 "influxdb_up", "0 while writes to InfluxDB fail", "influxdb" not in self.live.faults
             )
+        yield from self._alarms()
         rates = {meter: mass_rate(books, meter, now) for meter in books.history.current.meters}
         yield self._each(
             "meter_mass_rate_kilograms_per_second", "Mean over the latest minute", "meter", rates
@@ -62,6 +64,24 @@ class _PlantCollector(Collector):
             "meter",
             intervals.totalizers(db),
         )
+
+    def _alarms(self) -> Iterator[Metric]:
+        family = _family(
+            "alarm", "1 for each active alarm", ["plant", "subject", "kind", "priority", "state"]
+        )
+        for labels in {
+            (a.episode.subject, a.episode.kind, a.episode.priority, str(a.state))
+            for a in standing(self.books)
+        }:
+            family.add_metric([self.plant, *labels], 1)
+        yield family
+        yield self._one("alarms_up", "0 while alarms cannot be judged", "alarms" not in self.live.faults)
+        if self.books.file.alarms.webhook:
+            db = self.books.db
+            yield self._one("webhook_depth", "Messages that the webhook has yet to take", notices.depth(db))
+            yield self._one(
+                "webhook_dropped_total", "Those deleted to bound their queue", notices.dropped(db)
+            )
 
     def _one(self, name: str, text: str, value: float) -> Metric:
         family = _family(name, text, ["plant"])

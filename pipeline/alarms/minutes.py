@@ -1,0 +1,154 @@
+"""A run of one meter's minutes, as the rules see it. What is not known is NaN."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.alarms.features import flow_role
+from pipeline.alarms.liquid import Liquid, liquid
+from pipeline.calc.gpa8173 import Composition
+from pipeline.metering.columns import Columns
+from pipeline.metering.readings import Floats, Mask, Times
+from schemas.meters.base import Meter
+from schemas.settings import Plant
+from schemas.times import MINUTE
+from schemas.units import ATMOSPHERE, Dimension, quantity, reported
+
+_LIQUID_KINDS = ("volume", "mass", "orifice")
+_TYPICAL_DENSITY = 500.0  # kg/m³: only to tell flow from none, where no density was ever measured
+_LEAST_SECONDS = 10  # of data, for a minute to be judged
+
+
+class Analysed(NamedTuple):
+    """A stretch of time, and the analysis that applies to it."""
+
+    start: int
+    end: int
+    composition: Composition
+    sampled_until: int
+
+
+class Extent(NamedTuple):
+    """A meter's first and last reading, good or failed. The last is the meter's present."""
+
+    first: int
+    last: int
+
+
+@lru_cache(maxsize=4096)
+def si(text: str, dimension: Dimension, atmosphere: float = ATMOSPHERE) -> float:
+    return quantity(text, dimension, atmosphere=atmosphere)
+
+
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    return top / np.where(bottom == 0, np.nan, bottom)
+
+
+class Minutes:
+    """`t` has no holes. A minute with nothing stored is zero in every column."""
+
+    def __init__(
+        self,
+        meter: Meter,
+        plant: Plant,
+        t: Times,
+        columns: Columns,
+        analysed: Sequence[Analysed],
+        extent: Extent,
+    ) -> None:
+        self.meter, self.plant, self.t, self.columns = meter, plant, t, columns
+        self.analysed, self.extent = analysed, extent
+        self.has_flow = flow_role(meter) is not None
+        self.is_liquid = meter.kind in _LIQUID_KINDS
+        self.zeros = np.zeros(len(t))
+
+    def __getitem__(self, column: str) -> Floats:
+        return self.columns.get(column, self.zeros)
+
+    def has(self, *roles: str) -> bool:
+        return all(role in self.meter.inputs for role in roles)
+
+    def average(self, name: str) -> Floats:
+        return ratio(self[f"{name}_sum"], self[f"{name}_weight"])
+
+    def auxiliary(self, name: str) -> Floats:
+        return ratio(self[f"aux_{name}"], self[f"aux_{name}_s"])
+
+    def shown(self, value: float, measure: str) -> str:
+        unit = reported(self.plant.units, measure)
+        number = unit.from_si(value)
+        return f"{number:,.0f} {unit.name}" if abs(number) >= 1000 else f"{number:.4g} {unit.name}"
+
+    def seconds_before(self, instant: int) -> Floats:
+        return np.minimum(np.maximum(instant - self.t, 0), MINUTE) / 1000
+
+    @cached_property
+    def elapsed(self) -> Floats:
+        """s: 60, but for the running minute."""
+        return self.seconds_before(self.extent.last)
+
+    @cached_property
+    def unsettled(self) -> Floats:
+        """s so recent that the next reading may yet bridge them."""
+        return self.elapsed - self.seconds_before(self.extent.last - self.meter.max_gap_ms)
+
+    @cached_property
+    def metered(self) -> Floats:
+        """s for which the flow is known."""
+        return np.maximum(self["covered"], self["no_density"])
+
+    @cached_property
+    def rate(self) -> Floats:
+        """kg/s, in either direction."""
+        mass = np.where(self["mass"] == 0, self["line_volume"] * _TYPICAL_DENSITY, self["mass"])
+        return ratio(np.abs(mass), self.metered)
+
+    @cached_property
+    def flowing(self) -> Mask:
+        least = si(self.meter.alarms.shut_in_below, Dimension.MASS_FLOW)
+        # Noise about zero goes both ways within a minute; flow does not.
+        one_way = np.abs(self["mass"]) >= 0.8 * (self["mass"] + 2 * self["reverse_mass"])
+        unweighed = (self.rate == 0) & (self["no_density"] > 0)
+        moving: Mask = ((self.rate > least) & one_way) | unweighed
+        return moving & (self.metered >= _LEAST_SECONDS)
+
+    @cached_property
+    def shut_in(self) -> Mask:
+        return ~self.flowing & (self.metered >= _LEAST_SECONDS)
+
+    @cached_property
+    def density(self) -> Floats:
+        """As measured: not known where most of the minute rests on a fallback."""
+        measured = self["no_density"] < self.metered / 2
+        return np.where(measured & self.has("density"), self.average("density"), np.nan)
+
+    @cached_property
+    def density_step(self) -> Floats:
+        """kg/m³, the mean from one reading to the next."""
+        return ratio(self["density_step"], self.metered - self["no_density"]) + 0 * self.density
+
+    @cached_property
+    def temperature(self) -> Floats:
+        return self.average("temperature")
+
+    @cached_property
+    def pressure(self) -> Floats:
+        return self.average("pressure")
+
+    @cached_property
+    def expected(self) -> Liquid:
+        """By the analysis, at the line's temperature and pressure. Without a pressure, at the bubble point."""
+        return self.expected_at(self.pressure if self.has("pressure") else self.zeros)
+
+    def expected_at(self, pascal: Floats) -> Liquid:
+        bubble, density = np.full((2, len(self.t)), np.nan)
+        for span in self.analysed if self.is_liquid else ():
+            part = self.part(span)
+            bubble[part], density[part] = liquid(span.composition, self.temperature[part], pascal[part])
+        return Liquid(bubble, density)
+
+    def part(self, span: Analysed) -> slice:
+        first = int(self.t[0])
+        return slice(max(span.start - first, 0) // MINUTE, max(span.end - first, 0) // MINUTE)

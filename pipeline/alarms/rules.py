@@ -1,0 +1,350 @@
+"""What each kind of alarm makes of each minute.
+
+A rule gives None where the meter lacks its inputs. A verdict looks back at most MEMORY minutes and never
+ahead, so a late reading changes only its own neighbourhood.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.alarms.features import DENSITOMETER
+from pipeline.alarms.life_cycle import duration, streaks
+from pipeline.alarms.minutes import Minutes, ratio, si
+from pipeline.calc.api_14_8 import minimum_pressure
+from pipeline.metering.readings import Floats, Mask
+from schemas.times import DAY
+from schemas.units import PSI, Dimension, split_quantity
+
+MEMORY = 24  # minutes
+_MISSING = 5.0  # s of a minute
+_HIGHEST_PRESSURE = 10e6  # Pa: what a line with no pressure input may be at
+_START_UP = 6  # minutes
+_COUNTER_WINDOW = 15  # minutes
+
+
+class Verdict(NamedTuple):
+    """A minute that is neither abnormal nor normal, in the deadband or for lack of data, changes nothing."""
+
+    abnormal: Mask
+    normal: Mask
+    words: Callable[[int], str]  # the values and the likely cause, for the minute at an index
+
+
+def flow_missing(m: Minutes) -> Verdict | None:
+    if not m.has_flow:
+        return None
+    missing = (
+        m.elapsed - m.seconds_before(m.extent.first + m.meter.max_gap_ms) - m["covered"] - m["no_density"]
+    )
+    return Verdict(
+        missing - m.unsettled >= _MISSING,
+        (missing < _MISSING) & (m.metered >= 2 * _MISSING),
+        lambda _: (
+            f"No flow readings within {m.meter.max_gap} of each other, so no mass is counted. "
+            "Likely cause: the transmitter, its wiring or its agent."
+        ),
+    )
+
+
+def density_missing(m: Minutes) -> Verdict | None:
+    if not (m.has_flow and m.has("density")):
+        return None
+    return Verdict(
+        m["no_density"] - m.unsettled >= _MISSING,
+        m["no_density"] < _MISSING,
+        lambda _: (
+            f"Product flows, but {m.meter.inputs['density'].tag} has no good density readings within "
+            f"{m.meter.max_gap} of each other. Likely cause: the densitometer or its wiring."
+        ),
+    )
+
+
+def out_of_range(m: Minutes) -> Verdict | None:
+    tuning = m.meter.alarms.out_of_range
+    checks = [
+        ("temperature", m.temperature, Dimension.TEMPERATURE),
+        ("pressure", m.pressure, Dimension.PRESSURE),
+    ]
+    checks = [check for check in checks if m.has(check[0])]
+    if m.is_liquid:
+        checks.append(("density", m.density, Dimension.DENSITY))
+    if tuning.flow:
+        dimension = split_quantity(tuning.flow[0], Dimension.MASS_FLOW, Dimension.VOLUME_FLOW)[1].dimension
+        checks.append(("flow", m.rate if dimension is Dimension.MASS_FLOW else _volume_rate(m), dimension))
+    if not (checks and m.has_flow):
+        return None
+    values = np.array([value for _, value, _ in checks])
+    limits = np.array(
+        [[si(x, d, m.plant.atmosphere) for x in getattr(tuning, name)] for name, _, d in checks]
+    )
+    low, high = limits[:, :1], limits[:, 1:]
+    beyond = np.maximum(low - values, values - high) / (high - low)
+    # The deadband of a wide range could take in a value that is quite usual near its low end.
+    band = si(tuning.deadband, Dimension.FRACTION) * np.minimum(np.abs(values) / (high - low), 1)
+
+    def words(i: int) -> str:
+        row = int(np.argmax(beyond[:, i] > 0))
+        name, _, dimension = checks[row]
+        least, most = getattr(tuning, name)
+        unit = split_quantity(most, dimension)[1]
+        value = (values[row, i] - unit.to_si(0.0, m.plant.atmosphere)) / unit.scale
+        return (
+            f"The {name} is {value:.5g} {unit.name}, outside {least} to {most}. "
+            "Likely cause: a failed transmitter, a wrong unit or an upset."
+        )
+
+    return Verdict((beyond > 0).any(axis=0), ~(beyond > -band).any(axis=0), words)
+
+
+def two_phase(m: Minutes) -> Verdict | None:
+    if not (m.is_liquid and (m.has("density") or m.has("drive_gain"))):
+        return None
+    tuning = m.meter.alarms.two_phase
+    unrest = m.density_step / m.density
+    # A start-up flushes out whatever stood in the line.
+    running = m.flowing & ~_recent(m.shut_in, _START_UP).any(axis=0) if m.shut_in.any() else m.flowing
+    restless = running & (unrest > si(tuning.limit, Dimension.FRACTION))
+    # A change of product, or one spike, disturbs at most three minutes.
+    lately = _recent(restless, 6).sum(axis=0) if restless.any() else m.zeros
+    abnormal = lately >= 4
+    if (fell := m.density < 0.95 * _earlier(m.density, 2)).any():
+        volume = np.where(running, _volume_rate(m), np.nan)
+        abnormal = abnormal | _recent(fell & (volume > 1.1 * _earlier(volume, 2)), 5).any(axis=0)
+    gain, strained = m.zeros + np.nan, m.zeros > 0
+    if m.has("drive_gain"):
+        gain = m.auxiliary("drive_gain")
+        strained = running & (gain > si(tuning.drive_gain, Dimension.FRACTION))
+        lighter = m.density < 0.99 * np.fmax(_earlier(m.density, 10), m.expected.density)
+        abnormal = abnormal | (strained & (lighter | restless | np.isnan(m.density)))
+
+    def words(i: int) -> str:
+        signs = [f"drive gain is {100 * gain[i]:.0f} %"] if strained[i] else []
+        if m.density[i] > 0:
+            signs.append(f"density is {m.shown(m.density[i], 'density')}")
+            signs.append(f"it moves {100 * unrest[i]:.2f} % from one reading to the next")
+        return (
+            f"Signs of vapour in the meter: {'; '.join(signs) or 'density is erratic'}. "
+            "Likely cause: flashing from low back pressure, or entrained gas."
+        )
+
+    return Verdict(abnormal, ~abnormal & ~strained & (lately < 2), words)
+
+
+def low_back_pressure(m: Minutes) -> Verdict | None:
+    """API MPMS 14.8, 4.1."""
+    tuning = m.meter.alarms.low_back_pressure
+    if not (m.is_liquid and m.has("pressure")):
+        return None
+    if tuning.vapour_pressure:
+        boils = m.zeros + si(tuning.vapour_pressure, Dimension.PRESSURE, m.plant.atmosphere)
+    elif m.analysed and m.has("temperature"):
+        boils = m.expected.bubble_point
+    else:
+        return None
+    drop, band = si(tuning.pressure_drop, Dimension.DIFFERENTIAL), si(tuning.deadband, Dimension.FRACTION)
+    least = np.asarray(minimum_pressure(boils, drop, strict=False))
+    return Verdict(
+        m.pressure < least,
+        m.pressure >= least * (1 + band),
+        lambda i: (
+            f"Pressure is {m.shown(m.pressure[i], 'pressure')}; API 14.8 asks for {m.shown(least[i], 'pressure')}, "
+            f"as the product boils at {m.shown(boils[i], 'pressure')}. "
+            "Likely cause: the back-pressure valve, or a warmer or lighter product."
+        ),
+    )
+
+
+def density_frozen(m: Minutes) -> Verdict | None:
+    if not (m.has_flow and m.has("density")):
+        return None
+    limit = si(m.meter.alarms.density_frozen.limit, Dimension.DENSITY) + 1e-9
+    if (still := m.density_step <= limit).any():
+        # Where nothing else moves either, a still density says nothing. A counter's rate moves by its last digit.
+        stirred = (m["flow_step"] > 0) | (np.abs(m.temperature - _earlier(m.temperature, 1)) > 1e-6)
+        volume = _volume_rate(m)
+        surged = np.abs(volume - _earlier(volume, 4)) > 0.02 * volume
+        still &= _recent(stirred, 8).any(axis=0) | _recent(surged, 6).any(axis=0)
+    return Verdict(
+        still,
+        m.density_step > limit,
+        lambda i: (
+            f"Density stands at {m.shown(m.density[i], 'density')} while the flow or temperature varies. "
+            "Likely cause: a blocked sample loop, or a transmitter that holds its last value."
+        ),
+    )
+
+
+def conditions_differ(m: Minutes) -> Verdict | None:
+    if not any(m.has(*pair) for pair in DENSITOMETER.items()):
+        return None
+    tuning = m.meter.alarms.conditions_differ
+    warmer, higher = m.auxiliary("temperature_gap"), m.auxiliary("pressure_gap")
+    degrees, unit = split_quantity(tuning.temperature, Dimension.TEMPERATURE)
+    by_heat = np.abs(warmer) / max(degrees * unit.scale, 1e-9)
+    by_pressure = np.abs(higher) / max(si(tuning.pressure, Dimension.DIFFERENTIAL), 1e-9)
+
+    def words(i: int) -> str:
+        us = m.plant.units == "us"
+        if by_heat[i] > 1:
+            gap = f"{warmer[i] * 1.8:+.1f} degF" if us else f"{warmer[i]:+.1f} K"
+        else:
+            gap = f"{higher[i] / PSI:+.1f} psi" if us else f"{higher[i] / 1e3:+.0f} kPa"
+        return (
+            f"The densitometer is at {gap} from the meter, so its density needs a large correction. "
+            "Likely cause: too little flow in the sample loop, or lost insulation."
+        )
+
+    return _beyond(np.fmax(by_heat, by_pressure), 1.0, tuning.deadband, words)
+
+
+def density_deviation(m: Minutes) -> Verdict | None:
+    if not (m.is_liquid and m.analysed and m.has("density", "temperature")):
+        return None
+    tuning, expected = m.meter.alarms.density_deviation, m.expected.density
+    if m.has("pressure"):
+        expected = np.where(m.pressure < m.expected.bubble_point, np.nan, expected)  # no longer all liquid
+    else:
+        expected = np.clip(m.density, expected, m.expected_at(m.zeros + _HIGHEST_PRESSURE).density)
+    deviation = m.density / expected - 1
+    return _beyond(
+        np.abs(deviation),
+        si(tuning.limit, Dimension.FRACTION),
+        tuning.deadband,
+        lambda i: (
+            f"Density is {m.shown(m.density[i], 'density')}, {100 * deviation[i]:+.1f} % from the "
+            f"{m.shown(expected[i], 'density')} of the analysis at {m.shown(m.temperature[i], 'temperature')}. "
+            "Likely cause: a fouled or drifting densitometer, or a product that has changed since its analysis."
+        ),
+    )
+
+
+def mass_volume_mismatch(m: Minutes) -> Verdict | None:
+    if not (m.has("volume_flow", "density") or m.has("counter", "flow")):
+        return None
+    tuning = m.meter.alarms.mass_volume_mismatch
+    limit = si(tuning.limit, Dimension.FRACTION)
+    by_witness = witness_proof = ratio(m["witness_gap"], m["witness"])
+    by_counter = counter_proof = m.zeros + np.nan
+    if not m.has("flow"):
+        by_witness, witness_proof = _over_window(m["witness_gap"], m["witness"])
+    elif m.has("counter"):
+        by_counter, counter_proof = _over_window(m["counter_gap"], m["rate_total"])
+
+    def words(i: int) -> str:
+        if abs(witness_proof[i]) > limit:
+            return (
+                f"Mass flow is {m.shown(m.rate[i], 'mass_flow')}, {100 * by_witness[i]:+.1f} % from volume flow "
+                "× density. Likely cause: a shifted zero, a wrong factor, or a faulty density or volume meter."
+            )
+        amount = f"{100 * by_counter[i]:+.1f} % from" if abs(by_counter[i]) < 100 else "rising without"
+        return (
+            f"The counter is {amount} the integrated flow over {_COUNTER_WINDOW} minutes. "
+            "Likely cause: lost pulses, or a wrong scale or unit on one of them."
+        )
+
+    return _beyond(np.fmax(np.abs(witness_proof), counter_proof), limit, tuning.deadband, words)
+
+
+def analysis_overdue(m: Minutes) -> Verdict | None:
+    if not m.analysed:
+        return None
+    age = m.zeros.copy()
+    for span in m.analysed:
+        age[m.part(span)] = m.t[m.part(span)] - span.sampled_until
+    late, metered = age >= duration(m.meter.alarms.analysis_overdue.after), m["covered"] > 0
+    return Verdict(
+        late & metered & (m.flowing | (not m.has_flow)),
+        ~late & metered,
+        lambda i: (
+            f"The last sample's period ended {age[i] / DAY:.0f} days before, so volumes are provisional. "
+            "Likely cause: a composite that was not collected or not imported."
+        ),
+    )
+
+
+def data_discarded(m: Minutes) -> Verdict | None:
+    if "conflicts" not in m.columns:
+        return None
+    return Verdict(
+        m["conflicts"] > 0,
+        m["conflicts"] == 0,
+        lambda i: (
+            f"Instants with two different values, of which neither counts: {m['conflicts'][i]:.0f} in a minute. "
+            "Likely cause: two sources for one tag, or an import in another time zone. See `nglflow findings`."
+        ),
+    )
+
+
+class Rule(NamedTuple):
+    judge: Callable[[Minutes], Verdict | None]
+    process: bool = True  # it is normal on a shut-in meter, and undecided where the flow is unknown
+    explained_by: tuple[str, ...] = ()  # it is not raised while one of these explains it
+    explains: Callable[[Mask], Mask] = lambda abnormal: abnormal  # when it does so for others
+
+
+_BAD_DENSITY = ("density_missing", "out_of_range", "two_phase", "density_frozen")
+# Causes come before their effects.
+RULES = {
+    "flow_missing": Rule(flow_missing, process=False),
+    "density_missing": Rule(density_missing),
+    # Vapour comes and goes.
+    "two_phase": Rule(two_phase, explains=lambda abnormal: np.any(_recent(abnormal, 8), axis=0)),
+    "out_of_range": Rule(out_of_range, explained_by=("two_phase",)),
+    "low_back_pressure": Rule(low_back_pressure, explained_by=("out_of_range", "two_phase")),
+    # Readings repeat now and then by chance, which explains nothing.
+    "density_frozen": Rule(
+        density_frozen,
+        explained_by=("density_missing", "out_of_range"),
+        explains=lambda abnormal: streaks(abnormal) >= 3,
+    ),
+    "conditions_differ": Rule(conditions_differ, explained_by=("out_of_range", "density_frozen")),
+    "density_deviation": Rule(density_deviation, explained_by=_BAD_DENSITY),
+    "mass_volume_mismatch": Rule(mass_volume_mismatch, explained_by=(*_BAD_DENSITY, "density_deviation")),
+    "analysis_overdue": Rule(analysis_overdue, process=False),
+    "data_discarded": Rule(data_discarded, process=False),
+}
+
+
+def verdicts(m: Minutes) -> Iterator[tuple[str, Verdict | None]]:
+    """The verdict of each kind. None stands for normal throughout."""
+    causes: dict[str, Mask] = {}
+    for kind, rule in RULES.items():
+        verdict = rule.judge(m) if getattr(m.meter.alarms, kind).enabled else None
+        if verdict and rule.process:
+            abnormal, normal = verdict.abnormal & m.flowing, (verdict.normal & m.flowing) | m.shut_in
+            for cause in causes.keys() & rule.explained_by:
+                abnormal &= ~causes[cause]
+            verdict = Verdict(abnormal, normal, verdict.words)
+            if abnormal.any():
+                causes[kind] = rule.explains(abnormal)
+        yield kind, verdict
+
+
+def _beyond(size: Floats, limit: float, deadband: str, words: Callable[[int], str]) -> Verdict:
+    return Verdict(size > limit, size <= limit * max(1 - si(deadband, Dimension.FRACTION), 0), words)
+
+
+def _over_window(gap: Floats, base: Floats) -> tuple[Floats, Floats]:
+    """A counter's relative error, and how much of it is beyond the scatter of its last digit and of sampling."""
+    gaps = _recent(gap, _COUNTER_WINDOW)
+    total = _recent(base, _COUNTER_WINDOW).sum(axis=0)
+    total = np.where((gap == 0) & (base == 0), np.nan, np.where(total == 0, 1e-9, total))
+    error = gaps.sum(axis=0) / total
+    return error, np.maximum(np.abs(error) - 3 * np.ptp(gaps, axis=0) / np.abs(total), 0)
+
+
+def _volume_rate(m: Minutes) -> Floats:
+    """m³/s at line conditions."""
+    return np.where(m["line_volume"] != 0, ratio(np.abs(m["line_volume"]), m.metered), m.rate / m.density)
+
+
+def _earlier(values: Floats, minutes: int) -> Floats:
+    return np.concatenate((np.full(minutes, np.nan), values))[: len(values)]
+
+
+def _recent(values: Floats | Mask, minutes: int) -> Floats:
+    """A row for each of so many minutes, up to and including each one."""
+    padded = np.concatenate((np.zeros(minutes - 1), values))
+    return np.array([padded[i : i + len(values)] for i in range(minutes)])

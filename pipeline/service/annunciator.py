@@ -1,0 +1,79 @@
+"""Judges the meters and tells of their alarms, in the consumer's spare moments."""
+
+import json
+import logging
+import time
+from collections import deque
+
+from pipeline.books import alarms, announcements, judging
+from pipeline.books.books import Books
+from pipeline.books.live import Live
+from pipeline.books.watch import Watch
+from pipeline.service.link import Link
+from schemas import times
+
+log = logging.getLogger(__name__)
+
+_TURN = 0.05  # s of work before frames are read again
+_SHORTEST_ROUND, _LONGEST_ROUND = 1.0, 20.0  # s from one pass over the meters to the next
+_SHARE = 0.03  # of the time that each job should take: a large plant gets fewer rounds
+_REPEAT = (
+    60.0  # s: the retained message is sent again, with the latest masses, and in case the broker lost it
+)
+_MOST_RETAINED = 500  # alarms, so that the message suits any broker
+
+
+class Annunciator:
+    def __init__(self, books: Books, link: Link, live: Live) -> None:
+        self._books, self._link, self._live = books, link, live
+        self._watch = Watch(books, live, times.now())
+        self._waiting: deque[str] = deque()
+        self._round_began = self._spent = self._next_telling = self._repeat_at = 0.0
+        self._retained: object = None
+
+    def step(self) -> bool:
+        """Do a little of what is due. False if nothing more is."""
+        began = time.monotonic()
+        if began >= self._next_telling:
+            self._tell()
+            self._next_telling = began + _pause(time.monotonic() - began)
+        if not self._waiting and began - self._round_began >= _pause(self._spent):
+            self._round_began, self._spent = began, 0.0
+            self._waiting.extend(self._books.history.meters)
+        if self._waiting:
+            self._judge()
+        return bool(self._waiting)
+
+    def _judge(self) -> None:
+        books, began = self._books, time.monotonic()
+        with books.db.writing():
+            while self._waiting and time.monotonic() < began + _TURN:
+                meter_id = self._waiting.popleft()
+                if not judging.step(books, meter_id):
+                    self._waiting.append(meter_id)
+        self._spent += time.monotonic() - began
+
+    def _tell(self) -> None:
+        books = self._books
+        self._watch.look(times.now())
+        for message in announcements.announce(books):
+            log.log(logging.WARNING if message["event"] == "raised" else logging.INFO, "%s", message["text"])
+        if not self._live.subscribed:
+            self._retained = None
+            return
+        standing = announcements.standing(books)
+        outline = [(alarm.episode, alarm.state) for alarm in standing]
+        if outline != self._retained or time.monotonic() >= self._repeat_at:
+            document = {
+                "version": announcements.VERSION,
+                "plant": books.plant.id,
+                "time": times.iso(times.now()),
+                "count": len(standing),
+                "alarms": [alarms.row(books, alarm) for alarm in standing[:_MOST_RETAINED]],
+            }
+            self._link.publish(f"nglflow/v1/{books.plant.id}/alarms", json.dumps(document), retain=True)
+            self._retained, self._repeat_at = outline, time.monotonic() + _REPEAT
+
+
+def _pause(spent: float) -> float:
+    return min(max(spent / _SHARE, _SHORTEST_ROUND), _LONGEST_ROUND)
