@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from schemas import toml_file, units
 from schemas.errors import InputError
 from schemas.fields import Address, Duration, Id, RelativePath, Section, Tag, milliseconds, tag_key
-from schemas.mqtt import BrokerUrl, Credentials, endpoint
+from schemas.mqtt import BrokerUrl, Credentials
 
 MAX_DEVICES = 256
 MAX_POINTS = 10_000  # of one device
@@ -208,12 +208,7 @@ class Broker(Credentials):
 
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:
-        if (self.ca_file or self.cert_file) and not endpoint(self.url).tls:
-            raise InputError("TLS files are given, but the URL has no TLS", remedy="Begin it with mqtts://.")
-        if (self.password_env or self.password_file) and not self.username:
-            raise InputError("a password needs a username", remedy="Add username.")
-        if self.key_file and not self.cert_file:
-            raise InputError("key_file needs its certificate", remedy="Add cert_file.")
+        self.check_against(self.url)
         return self
 
 
