@@ -51,7 +51,7 @@ class Restatement(NamedTuple):
             f"{period}{f': record {self.record}' if self.record else ''}",
             f"  {after['mass']:,.1f} {mass} is {after['volume']:,.1f} {volume}, {after['status']} (it was {was}).",
         ]
-        return "\n".join([*lines, *(f"  {note}" for note in self.notes)])
+        return "\n".join([*lines, *(f"  {note}" for note in (*self.notes, *self.after.notes))])
 
 
 def import_samples(

@@ -11,6 +11,7 @@ from pipeline.metering.gauging import gauge
 from pipeline.metering.history import Era
 from pipeline.metering.readings import Samples
 from schemas.meters.base import Meter
+from schemas.meters.inputs import RATE_OF
 from schemas.meters.static import Scale, Tank
 from schemas.times import EARLIEST, HOUR
 
@@ -45,7 +46,8 @@ def curves(books: Books, meter_id: str, era: Era, name: str) -> list[Curve]:
 def _calibration(meter: Meter, name: str) -> object:
     """What a proving was made against. A factor found with one K-factor says nothing of another."""
     counted = getattr(meter, "counted", None) if name == "meter_factor" else None
-    return meter.kind, getattr(meter, name, None), counted and (counted.dimension, counted.per_pulse)
+    signal = counted and (RATE_OF.get(counted.dimension, counted.dimension), counted.per_pulse)
+    return meter.kind, getattr(meter, name, None), signal
 
 
 def gaugings(books: Books, meter_id: str, start: int, end: int) -> Gaugings:

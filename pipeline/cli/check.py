@@ -1,5 +1,11 @@
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 from pipeline.cli.output import Format, FormatOption, emit
 from pipeline.cli.plant_options import PLANT_FILE, Config
+
+if TYPE_CHECKING:
+    from schemas.plant import PlantFile
 
 
 def check(config: Config = PLANT_FILE, form: FormatOption = Format.TABLE) -> None:
@@ -7,25 +13,38 @@ def check(config: Config = PLANT_FILE, form: FormatOption = Format.TABLE) -> Non
     from pipeline.books import settings
     from pipeline.books.books import Books
     from pipeline.books.plant_file import read_plant_file
+    from pipeline.books.provings import overruled
     from pipeline.ledger.database import FILE_NAME
-    from schemas.meters.inputs import Counter
 
     file = read_plant_file(config)
-    changes = []
+    changes, advice = [], list(_advice(file))
     if (file.plant.data_dir / FILE_NAME).exists():
         with Books(file) as books:
-            changes = (
-                [] if settings.is_new(books) else [settings.describe(c) for c in settings.unrecorded(books)]
-            )
+            if not settings.is_new(books):
+                changes = [settings.describe(change) for change in settings.unrecorded(books)]
+                advice += overruled(books)
     inputs = [(name, meter, *pair) for name, meter in file.meters.items() for pair in meter.inputs.items()]
     rows = [
         {"meter": n, "kind": m.kind, "input": role, "tag": i.tag, "unit": i.unit} for n, m, role, i in inputs
     ]
-    advice = [
-        f"{name}: without max_rate, a wild counter reading that lasts can be taken for flow."
-        for name, _, _, source in inputs
-        if isinstance(source, Counter) and not source.max_rate
+    rows += [
+        {"meter": name, "kind": meter.kind, "input": "tickets", "tag": "", "unit": ""}
+        for name, meter in file.meters.items()
+        if meter.kind == "scale"
     ]
     notes = [*advice, *(f"Not yet loaded: {change}" for change in changes), f"{config} is valid."]
     result = {"plant": file.plant.id, "inputs": rows, "advice": advice, "changes": changes}
     emit(form, result, rows, title=f"Plant {file.plant.id}", notes=notes)
+
+
+def _advice(file: "PlantFile") -> Iterator[str]:
+    from schemas.meters.gas import GasMeter
+    from schemas.meters.inputs import Counter
+
+    plant = file.plant
+    for name, meter in file.meters.items():
+        if any(isinstance(source, Counter) and not source.max_rate for source in meter.inputs.values()):
+            yield f"{name}: without max_rate, a wild counter reading that lasts can be taken for flow."
+        if isinstance(meter, GasMeter) and not meter.reads_mass:
+            base = "60 °F" if plant.units == "us" else "15 °C"
+            yield f"{name}: its standard volume is taken to be at {base} and {plant.pressure_base}."

@@ -6,10 +6,15 @@ from pipeline.cli.output import Format, FormatOption, emit, print_table
 from pipeline.cli.plant_options import PLANT_FILE, Config, From, MeterId, To, instant, open_books
 from schemas import times
 from schemas.periods import Period
+from schemas.units import reported
 
 if TYPE_CHECKING:
     from pipeline.metering.totals import Total
     from schemas.settings import Plant
+
+_OTHER_VOLUMES = {"net_standard_volume", "gas_volume"}
+_MOST_NOTES = 10
+_BESIDE_MASS = _OTHER_VOLUMES | {"energy", "opening_inventory", "closing_inventory", "loads"}
 
 
 def totals(
@@ -41,7 +46,7 @@ def totals(
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
     flat = {key: value for key, value in row.items() if not isinstance(value, dict | list)}
     flat |= {f"{measure}_unit": unit for measure, unit in row["units"].items()}
-    flat |= {f"{name} ({q['unit']})": q["value"] for name, q in (row["averages"] | row["other"]).items()}
+    flat |= {_with_unit(name, q): q["value"] for name, q in (row["averages"] | row["other"]).items()}
     return flat | {
         f"{name} {key}": x for name, share in row["components"].items() for key, x in share.items()
     }
@@ -50,9 +55,13 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
 def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> None:
     mass, volume = (f"{measure} ({unit})" for measure, unit in rows[0]["units"].items())
     base = "60 °F" if plant.units == "us" else "15 °C"
-    extras = [key for key in ("reverse_mass", "estimated_mass", "conflicts") if any(row[key] for row in rows)]
+    optional = ("reverse_mass", "estimated_mass", "flagged_mass", "conflicts")
+    extras = [key for key in optional if any(row[key] for row in rows)]
+    # Beside another volume, say which this one is.
+    summed = f"component {volume}" if any(_OTHER_VOLUMES & row["other"].keys() for row in rows) else volume
     lines = [
-        {"start": times.local(total.start, plant.zone), mass: row["mass"], volume: row["volume"]}
+        {"start": times.local(total.start, plant.zone), mass: row["mass"], summed: row["volume"]}
+        | {_heading(name, q): q["value"] for name, q in row["other"].items() if name in _BESIDE_MASS}
         | {key.replace("_", " "): row[key] for key in extras}
         | {"coverage": percent(row["coverage"]), "status": row["status"]}
         for total, row in zip(found, rows, strict=True)
@@ -63,16 +72,39 @@ def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> N
         line = shares.setdefault(name, {"component": name, mass: 0.0, volume: 0.0})
         line[mass] += share["mass"]
         line[volume] += share["volume"]
+        if "energy" in share:
+            energy = f"energy ({reported(plant.units, 'energy').name})"
+            line[energy] = line.get(energy, 0.0) + share["energy"]
     if shares:
         editions = ", ".join(sorted({edition for row in rows for edition in row["constants"]}))
         print_table(list(shares.values()), f"\nComponent volumes at {base} (GPA 8173, {editions})")
     else:
         print("\nThere is no analysis, so there are no volumes. Add one with `nglflow import analysis`.")
-    if len(rows) == 1 and (figures := rows[0]["averages"] | rows[0]["other"]):
+    figures = rows[0]["averages"] | {n: q for n, q in rows[0]["other"].items() if n not in _BESIDE_MASS}
+    if len(rows) == 1 and figures:
         print()
-        print_table([{f"{name.replace('_', ' ')} ({q['unit']})": q["value"] for name, q in figures.items()}])
+        print_table([{_heading(name, q): q["value"] for name, q in figures.items()}])
+    if any("net_standard_volume" in row["other"] for row in rows):
+        print(
+            "\nNet standard volume is the mixture's own. Mixing shrinks, so the component volumes add up to more."
+        )
+    notes = [(total.start, note) for total in found for note in total.notes]
+    if notes:
+        print()
+    for start, note in notes[:_MOST_NOTES]:
+        print(f"{times.local(start, plant.zone)}: {note}" if len(found) > 1 else note)
+    if len(notes) > _MOST_NOTES:
+        print(f"And {len(notes) - _MOST_NOTES:,} more such notes: --format json has them all.")
     if "conflicts" in extras:
         print("\nSome instants have two different values, and neither is counted. See `nglflow findings`.")
+
+
+def _heading(name: str, figure: dict[str, Any]) -> str:
+    return _with_unit(name.replace("_", " "), figure)
+
+
+def _with_unit(name: str, figure: dict[str, Any]) -> str:
+    return f"{name} ({figure['unit']})" if figure["unit"] else name
 
 
 def percent(fraction: float) -> str:

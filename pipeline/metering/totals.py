@@ -107,7 +107,7 @@ class Total:
         """What is missing from the figures, or doubtful, in the plant's units."""
         notes = []
         for name, words in _SHORTFALLS.items():
-            if amount := self.sums.get(name):
+            if (amount := self.sums.get(name, 0.0)) > 1e-6:  # less is the noise of cutting a minute
                 unit = reported(self.units, OTHER_SUMS.get(name, "mass"))
                 notes.append(f"{unit.from_si(amount):,.1f} {unit.name} {words}.")
         if self.kind == "tank" and None in (self.opening_inventory, self.closing_inventory):

@@ -2,8 +2,10 @@
 
 import typer
 
-from pipeline.cli.importing import analysis, readings
+from pipeline.cli.importing import analysis, provings, readings, tickets
 
 app = typer.Typer(help="Bring in records from files.", no_args_is_help=True)
 app.command()(readings.readings)
 app.command()(analysis.analysis)
+app.command()(provings.provings)
+app.command()(tickets.tickets)

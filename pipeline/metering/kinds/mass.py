@@ -12,10 +12,11 @@ def measure(meter: MassMeter, window: Window) -> Columns:
     grid, rate = window.grid, window.indicated_rate()
     meter_factor = factor(window, "meter_factor", meter.meter_factor, rate)
     flow = rate.times(meter_factor)
-    mass, density = grid.integral(flow), measured(meter, window, flow).trace
+    mass = grid.integral(flow)
+    density, uncorrected = measured(meter, window, flow)
     return {
         **mass_columns(grid, mass, flow.known),
         **average_columns(grid, flow, {"density": density, **window.conditions()}),
         **factor_columns(grid, mass, meter_factor),
-        **nsv_columns(meter, window, mass, density),
+        **nsv_columns(meter, window, mass, density._replace(known=density.known & ~uncorrected)),
     }

@@ -36,10 +36,11 @@ def measure(meter: OrificeMeter, window: Window) -> Columns:
     detail = "an orifice measures one way, so a differential below zero counts as no flow"
     window.flag("negative_differential", grid.total(grid.seconds, where=backwards) > 0, detail)
 
-    root = _mean_root(differential)
+    root = _root(differential)
     density, estimated = at_meter(meter, window, root)
     weighed = root.known & density.known
-    extension = np.where(weighed, root.start * np.sqrt(np.abs(density.start + density.end) / 2), 0.0)
+    root_density = Trace(np.sqrt(density.start), np.sqrt(density.end), density.known)
+    extension = grid.integral(root, root_density) / grid.seconds
     coefficient, doubtful = _coefficients(meter, window, Trace(extension, extension, weighed), root, density)
     indicated = extension * grid.spread(coefficient)
     rate = Trace(indicated, indicated, weighed)
@@ -55,11 +56,13 @@ def measure(meter: OrificeMeter, window: Window) -> Columns:
     }
 
 
-def _mean_root(differential: Trace) -> Trace:
-    """On each segment, the exact mean of the root of a straight line."""
+def _root(differential: Trace) -> Trace:
+    """On each segment, the straight line with the same area and centroid as the root of the differential."""
     a, b = np.sqrt(np.maximum(differential.start, 0.0)), np.sqrt(np.maximum(differential.end, 0.0))
-    mean = np.divide(a * a + a * b + b * b, 1.5 * (a + b), out=np.zeros_like(a), where=a + b > 0)
-    return Trace(mean, mean, differential.known)
+    both = np.where(a + b > 0, a + b, 1.0)
+    mean = (a * a + a * b + b * b) / (1.5 * both)
+    half_rise = 0.4 * (b - a) * (a * a + 3 * a * b + b * b) / both**2
+    return Trace(mean - half_rise, mean + half_rise, differential.known)
 
 
 def _coefficients(

@@ -1,0 +1,79 @@
+"""Provings as entries. The points that take effect together are one curve of factor against flow rate."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from pipeline.books.books import Books
+from pipeline.books.context import curves
+from pipeline.books.entries import Imported, Offered, Request, find_meter, store
+from pipeline.ingest.provings_file import Point
+from pipeline.ledger.entries import FACTORS, Entry
+from schemas import times
+from schemas.errors import InputError
+from schemas.times import MINUTE
+
+
+def import_provings(books: Books, points: Sequence[Point], start: int | None, request: Request) -> Imported:
+    """`start`, if given, is when they all take effect."""
+    together: dict[tuple[str, str, int], list[Point]] = {}
+    for point in points:
+        effective = times.ceil(start or point.effective or point.time, MINUTE)
+        try:
+            _check(books, point, effective, request)
+        except InputError as error:
+            raise error.at(point.place) from None
+        together.setdefault((point.meter, point.name, effective), []).append(point)
+    offered = []
+    for (meter_id, name, effective), group in together.items():
+        entry = Entry(meter_id, name, str(effective), effective, _curve(group))
+        called = f"the {name} of {meter_id} from {times.local(effective, books.plant.zone)}"
+        offered.append(Offered(entry, group[0].place, called))
+    return store(books, "provings", offered, request)
+
+
+def overruled(books: Books) -> Iterator[str]:
+    """In words, each factor of the plant file that a proving now stands in for."""
+    now = times.now()
+    for meter_id in books.history.meters:
+        for era in books.history.eras(meter_id, now, now + 1):
+            for name in FACTORS:
+                for curve in curves(books, meter_id, era, name):
+                    factors = ", ".join(f"{factor:.6g}" for factor in curve.factors)
+                    since = times.local(curve.start, books.plant.zone)
+                    yield f"{meter_id}: since {since}, a proving has set its {name} to {factors}."
+
+
+def _check(books: Books, point: Point, effective: int, request: Request) -> None:
+    _, meter = find_meter(books, point.meter, None, effective)
+    if not hasattr(meter, point.name) or (point.name == "density_factor" and "density" not in meter.inputs):
+        raise InputError(f"{point.meter} has no {point.name}", remedy="Check the meter's name.")
+    if not 0.5 <= point.factor <= 2:
+        raise InputError(
+            f"a factor of {point.factor:g} is outside 0.5 to 2", remedy="Check its figures and units."
+        )
+    if point.time > times.now() + times.MAX_AHEAD or not times.EARLIEST <= effective < times.LATEST:
+        raise InputError(
+            "the proving is in the future, or before 1990", remedy="Check the date and the zone."
+        )
+    if effective < times.floor(point.time, MINUTE) and not request.reason.strip():
+        raise InputError(
+            "the factor takes effect before it was proved, so it needs a reason", remedy="Add --reason TEXT."
+        )
+
+
+def _curve(group: Sequence[Point]) -> dict[str, object]:
+    distinct = {point._replace(place=""): point for point in group}.values()
+    points = sorted(distinct, key=lambda point: point.rate or 0.0)
+    for lower, upper in pairwise(points):
+        if lower.rate in (None, upper.rate):
+            raise InputError(
+                f"this {upper.name} takes effect with another ({lower.place}), and no flow rate tells them apart",
+                place=upper.place,
+                remedy="Keep one, or give each its own time or 'flow rate'.",
+            )
+    return {
+        "rates": [point.rate or 0.0 for point in points],
+        "factors": [point.factor for point in points],
+        "proved": [point.time for point in points],
+        "runs": [list(point.runs) for point in points],
+    }

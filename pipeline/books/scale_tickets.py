@@ -1,0 +1,45 @@
+"""Scale tickets as entries, known by their meter and number."""
+
+from collections.abc import Sequence
+
+from pipeline.books.books import Books
+from pipeline.books.entries import Imported, Offered, Request, find_meter, store
+from pipeline.ingest.tickets_file import Ticket
+from pipeline.ledger.entries import TICKET, Entry
+from schemas import times
+from schemas.errors import InputError
+
+
+def import_tickets(books: Books, tickets: Sequence[Ticket], meter: str | None, request: Request) -> Imported:
+    offered: dict[tuple[str, str], Offered] = {}
+    for ticket in tickets:
+        try:
+            entry = _entry(books, ticket, meter)
+            name = f"ticket {ticket.number}"
+            first = offered.setdefault((entry.meter, entry.key), Offered(entry, ticket.place, name))
+            if first.entry != entry:
+                raise InputError(f"{name} is also at {first.place}, with other figures", remedy="Keep one.")
+        except InputError as error:
+            raise error.at(ticket.place) from None
+    return store(books, "scale_tickets", list(offered.values()), request)
+
+
+def _entry(books: Books, ticket: Ticket, given: str | None) -> Entry:
+    meter_id, meter = find_meter(books, ticket.meter, given, ticket.time)
+    if meter.kind != "scale":
+        raise InputError(f"{meter_id} is of the kind {meter.kind!r}, and only a scale takes tickets")
+    if not times.EARLIEST <= ticket.time <= times.now() + times.MAX_AHEAD:
+        raise InputError("its time is in the future, or before 1990", remedy="Check the date and the zone.")
+    if not books.history.eras(meter_id, ticket.time, ticket.time + 1):
+        raise InputError(
+            f"{meter_id} was not in the plant file at that time",
+            remedy=f"Backdate it: nglflow apply --setting meters.{meter_id} --from TIME --reason TEXT",
+        )
+    # To the milligram, so that gross less tare is the same ticket as a net of that weight.
+    weights = {"net": ticket.net, "gross": ticket.gross, "tare": ticket.tare}
+    body = {name: round(kg, 6) for name, kg in weights.items() if kg is not None}
+    # A spreadsheet drops leading zeros, which must not make a ticket new.
+    key = ticket.number.upper().lstrip("0") or "0"
+    return Entry(
+        meter_id, TICKET, key, ticket.time, body | ({"vehicle": ticket.vehicle} if ticket.vehicle else {})
+    )

@@ -1,0 +1,64 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli import plant_options as plant
+from pipeline.cli.file_options import TIMES, ReadOptions, reads_files
+from pipeline.cli.importing.entries import Replace, remark_on, report
+from pipeline.cli.output import Format, FormatOption
+from pipeline.cli.plant_options import PLANT_FILE, Config, DryRun, MeterId, Name, Reason
+from schemas import times
+
+
+@reads_files(TIMES)
+def provings(
+    file: Annotated[
+        Path, typer.Argument(help="Columns time, and meter factor or density factor; or a row for each run.")
+    ],
+    options: ReadOptions,
+    meter: MeterId = "",
+    start: Annotated[
+        str,
+        typer.Option(
+            "--from",
+            metavar="TIME",
+            help="When the factors take effect. Before the proving, it needs --reason.",
+        ),
+    ] = "",
+    replace: Replace = False,
+    dry_run: DryRun = False,
+    reason: Reason = "",
+    name: Name = "",
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Import meter factors and density factors, and restate from when they take effect."""
+    from pipeline.books.entries import Request, find_meter
+    from pipeline.books.provings import import_provings
+    from pipeline.ingest.provings_file import read_provings
+
+    with plant.open_books(config) as books:
+        zone, units = books.plant.zone, books.plant.units
+        points, table = read_provings(
+            file, options.in_zone(zone), lambda named, at: find_meter(books, named, meter or None, at)
+        )
+        remark_on(table)
+        request = Request(file.name, plant.author(name), reason, replace, dry_run)
+        imported = import_provings(
+            books, points, plant.instant(books, start, "--from") if start else None, request
+        )
+        plant.publish(books)
+    rows = [
+        {
+            "meter": entry.meter,
+            "setting": entry.kind,
+            "from": times.local(entry.at, zone) if form is Format.TABLE else times.iso(entry.at),
+            "factor": factor,
+            "runs": len(runs) or None,
+            "outcome": outcome,
+        }
+        for entry, outcome in imported.outcomes
+        for factor, runs in zip(entry.body["factors"], entry.body["runs"], strict=True)
+    ]
+    report(form, "provings", imported, rows, units)
