@@ -130,7 +130,10 @@ def _compute_slice(books: Books, meter_id: str, start: int, end: int) -> int:
             resume = min(end, max(stop, min(ahead)))
     new = findings.replace(db, meter_id, start, resume, noted)
     for finding in {(f.tag, f.kind): f for f in reversed(new) if f.kind != "rollover"}.values():
-        log.warning("%s: %s at %s: %s", meter_id, finding.tag, iso(finding.first), finding.detail)
+        minute = floor(finding.first, MINUTE)
+        earlier = findings.between(db, meter_id, minute - MINUTE, minute)
+        if not any((f.tag, f.kind) == (finding.tag, finding.kind) for f in earlier):  # once, as it begins
+            log.warning("%s: %s at %s: %s", meter_id, finding.tag, iso(finding.first), finding.detail)
     return resume
 
 

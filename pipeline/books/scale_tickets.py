@@ -35,9 +35,8 @@ def _entry(books: Books, ticket: Ticket, given: str | None) -> Entry:
             f"{meter_id} was not in the plant file at that time",
             remedy=f"Backdate it: nglflow apply --setting meters.{meter_id} --from TIME --reason TEXT",
         )
-    # To the milligram, so that gross less tare is the same ticket as a net of that weight.
     weights = {"net": ticket.net, "gross": ticket.gross, "tare": ticket.tare}
-    body = {name: round(kg, 6) for name, kg in weights.items() if kg is not None}
+    body = {name: kg for name, kg in weights.items() if kg is not None}
     # A spreadsheet drops leading zeros, which must not make a ticket new.
     key = ticket.number.upper().lstrip("0") or "0"
     return Entry(

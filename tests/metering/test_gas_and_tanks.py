@@ -8,6 +8,7 @@ from pytest import approx
 from pipeline.books import journal, settings
 from pipeline.books.totals import totals
 from pipeline.ledger import findings
+from pipeline.sinks.influx import InfluxSink
 from pipeline.sinks.line_protocol import minute_lines
 from schemas.errors import InputError
 from schemas.units import CUBIC_FOOT, POUND, PSI
@@ -107,6 +108,21 @@ def test_a_tank_holds_liquid_and_vapour(tmp_path):
     minutes = points(books, "ngl_meter")
     assert float(minutes[0]["opening_inventory"]) == approx(other(row, "opening_inventory"), rel=1e-12)
     assert float(minutes[-1]["closing_inventory"]) == approx(other(row, "closing_inventory"), rel=1e-12)
+
+
+def test_influxdb_follows_a_tanks_revaluation(tmp_path, influxd):
+    influxd.query("CREATE DATABASE ngl")
+    books = tank(tmp_path, f'[influxdb]\nurl = "{influxd.url}"\napi = "v1"\nbucket = "ngl"')
+    gauge(books, HOUR, np.minimum(1 + HOUR / 1800, 2))
+    for percents in ({"C3": 100}, {"nC4": 100}):
+        add_analysis(books, percents, 0, 3600)
+        row = total(books)
+        assert InfluxSink(books.file.influxdb).drain(books)
+        [sent] = influxd.query(
+            "SELECT sum(mass), first(opening_inventory), last(closing_inventory) FROM ngl_meter"
+        )
+        expected = row["mass"], other(row, "opening_inventory"), other(row, "closing_inventory")
+        assert (sent["sum"], sent["first"], sent["last"]) == approx(expected, rel=1e-12)
 
 
 def test_changes_telescope_across_gaps_analyses_and_a_new_strapping_table(tmp_path):

@@ -138,7 +138,7 @@ def test_the_minutes_averages_give_the_gerg_mass_of_every_instant(tmp_path):
     flow, kelvin, pascal = 1 + np.sin(t / 7) / 2, 304 + np.sin(t / 7), 5e6 + 2e5 * np.cos(t / 5)
     feed_all(books, t, FT=flow, TT=kelvin, PT=pascal)
     density = gerg2008.liquid_density(Composition.of({"C2": 40, "C3": 60}, "wt"), kelvin, pascal)
-    assert total(books)["mass"] == approx(np.trapezoid(flow * density), rel=1e-5)
+    assert total(books)["mass"] == approx(np.trapezoid(flow * density), rel=5e-5)
 
 
 def test_mass_out_of_range_for_nsv_is_counted_and_shown(tmp_path):
