@@ -4,6 +4,7 @@ Run it from the repository's root: python -m benchmarks.alarms [--seed N]. It ex
 """
 
 import argparse
+import logging
 import sys
 import tempfile
 import time
@@ -115,6 +116,7 @@ def cost(seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
+    logging.disable(logging.WARNING)  # of the simulated faults
     chosen = parser.parse_args().seed
     met = [detection(chosen), false_alarms(chosen)]
     cost(chosen)

@@ -1,13 +1,14 @@
 """What the alarm rules need of each minute, stored beside its increments.
 
+    metered         s for which the flow is known, even if it cannot be turned into mass
     no_density      s of flow with no measured density
     density_step    ∫ (size of the step between neighbouring density readings) dt, while flowing
     flow_step       the same for the flow signal
-    witness         kg by volume flow × density, and witness_gap, by how much the meter's own mass exceeds it
+    witness_volume  m³ by the second witness, and witnessed_mass, the meter's own kg over the same time
     rate_total      ∫ flow dt beside a counter, and counter_gap, by how much the counter exceeds it
     aux_X, aux_X_s  ∫ X dt while flowing, and the seconds for which X is known
 
-Each is zero where nothing flows, and depends on no reading further away than max_gap.
+None depends on a reading further away than max_gap.
 """
 
 from dataclasses import replace
@@ -36,7 +37,9 @@ def measure(meter: Meter, window: Window) -> Columns:
         return {}
     grid, roles, flow = window.grid, window.signals, window.trace(role)
     moving = flow.known & ((flow.start != 0) | (flow.end != 0))
-    columns: Columns = {}
+    if role == "differential":  # an orifice measures one way
+        moving &= flow.start + flow.end > 0
+    columns: Columns = {"metered": grid.total(grid.seconds, where=flow.known)}
     if "density" in roles:
         measured = window.trace("density").known
         columns["no_density"] = grid.total(grid.seconds, where=moving & ~measured)
@@ -46,10 +49,11 @@ def measure(meter: Meter, window: Window) -> Columns:
     if "volume_flow" in roles and "density" in roles:
         own = window.trace("flow") if "flow" in roles else _read_often(meter, window, role)
         volume = window.trace("volume_flow")
-        density = window.trace("density").times(getattr(meter, "density_factor", 1.0))
-        witness, known = grid.integral(volume, density), own.known & volume.known & density.known
-        gap = grid.integral(own) * getattr(meter, "meter_factor", 1.0) - witness
-        columns |= {"witness": grid.total(witness, known), "witness_gap": grid.total(gap, known)}
+        known = own.known & volume.known & window.trace("density").known
+        columns["witness_volume"] = grid.total(grid.integral(volume), known)
+        columns["witnessed_mass"] = grid.total(grid.integral(own), known) * getattr(
+            meter, "meter_factor", 1.0
+        )
     if role == "counter" and "flow" in roles and _same_quantity(meter):
         counted, rate_signal = _read_often(meter, window, role), window.trace("flow")
         by_rate, known = grid.integral(rate_signal), counted.known & rate_signal.known

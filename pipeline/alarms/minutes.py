@@ -97,13 +97,23 @@ class Minutes:
     @cached_property
     def metered(self) -> Floats:
         """s for which the flow is known."""
-        return np.maximum(self["covered"], self["no_density"])
+        return self["metered"]
 
     @cached_property
     def rate(self) -> Floats:
         """kg/s, in either direction."""
         mass = np.where(self["mass"] == 0, self["line_volume"] * _TYPICAL_DENSITY, self["mass"])
         return ratio(np.abs(mass), self.metered)
+
+    @cached_property
+    def own_rate(self) -> Floats:
+        """In what the meter itself measures, volume or mass, so that a wrong density does not move it."""
+        return ratio(np.abs(self["line_volume"]), self.metered) if self.meter.kind == "volume" else self.rate
+
+    @cached_property
+    def volume_rate(self) -> Floats:
+        """m³/s at line conditions."""
+        return self.own_rate if self.meter.kind == "volume" else self.rate / self.density
 
     @cached_property
     def flowing(self) -> Mask:

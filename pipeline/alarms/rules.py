@@ -1,23 +1,21 @@
 """What each kind of alarm makes of each minute.
 
-A rule gives None where the meter lacks its inputs. A verdict looks back at most MEMORY minutes and never
-ahead, so a late reading changes only its own neighbourhood.
+A rule gives None where the meter lacks its inputs. It looks back a few minutes at most, and never ahead.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.alarms.features import DENSITOMETER
-from pipeline.alarms.life_cycle import duration, streaks
+from pipeline.alarms.life_cycle import duration
 from pipeline.alarms.minutes import Minutes, ratio, si
 from pipeline.calc.api_14_8 import minimum_pressure
 from pipeline.metering.readings import Floats, Mask
 from schemas.times import DAY
 from schemas.units import PSI, Dimension, split_quantity
 
-MEMORY = 24  # minutes
 _MISSING = 5.0  # s of a minute
 _HIGHEST_PRESSURE = 10e6  # Pa: what a line with no pressure input may be at
 _START_UP = 6  # minutes
@@ -35,9 +33,7 @@ class Verdict(NamedTuple):
 def flow_missing(m: Minutes) -> Verdict | None:
     if not m.has_flow:
         return None
-    missing = (
-        m.elapsed - m.seconds_before(m.extent.first + m.meter.max_gap_ms) - m["covered"] - m["no_density"]
-    )
+    missing = m.elapsed - m.seconds_before(m.extent.first + m.meter.max_gap_ms) - m.metered
     return Verdict(
         missing - m.unsettled >= _MISSING,
         (missing < _MISSING) & (m.metered >= 2 * _MISSING),
@@ -72,7 +68,7 @@ def out_of_range(m: Minutes) -> Verdict | None:
         checks.append(("density", m.density, Dimension.DENSITY))
     if tuning.flow:
         dimension = split_quantity(tuning.flow[0], Dimension.MASS_FLOW, Dimension.VOLUME_FLOW)[1].dimension
-        checks.append(("flow", m.rate if dimension is Dimension.MASS_FLOW else _volume_rate(m), dimension))
+        checks.append(("flow", m.rate if dimension is Dimension.MASS_FLOW else m.volume_rate, dimension))
     if not (checks and m.has_flow):
         return None
     values = np.array([value for _, value, _ in checks])
@@ -104,14 +100,15 @@ def two_phase(m: Minutes) -> Verdict | None:
     tuning = m.meter.alarms.two_phase
     unrest = m.density_step / m.density
     # A start-up flushes out whatever stood in the line.
-    running = m.flowing & ~_recent(m.shut_in, _START_UP).any(axis=0) if m.shut_in.any() else m.flowing
+    running = m.flowing & ~recent(m.shut_in, _START_UP).any(axis=0) if m.shut_in.any() else m.flowing
     restless = running & (unrest > si(tuning.limit, Dimension.FRACTION))
     # A change of product, or one spike, disturbs at most three minutes.
-    lately = _recent(restless, 6).sum(axis=0) if restless.any() else m.zeros
+    lately = recent(restless, 6).sum(axis=0) if restless.any() else m.zeros
     abnormal = lately >= 4
     if (fell := m.density < 0.95 * _earlier(m.density, 2)).any():
-        volume = np.where(running, _volume_rate(m), np.nan)
-        abnormal = abnormal | _recent(fell & (volume > 1.1 * _earlier(volume, 2)), 5).any(axis=0)
+        flow = np.where(running, m.own_rate, np.nan)
+        jumped = np.abs(flow - _earlier(flow, 2)) > 0.1 * flow
+        abnormal = abnormal | recent(fell & jumped, 5).any(axis=0)
     gain, strained = m.zeros + np.nan, m.zeros > 0
     if m.has("drive_gain"):
         gain = m.auxiliary("drive_gain")
@@ -163,9 +160,8 @@ def density_frozen(m: Minutes) -> Verdict | None:
     if (still := m.density_step <= limit).any():
         # Where nothing else moves either, a still density says nothing. A counter's rate moves by its last digit.
         stirred = (m["flow_step"] > 0) | (np.abs(m.temperature - _earlier(m.temperature, 1)) > 1e-6)
-        volume = _volume_rate(m)
-        surged = np.abs(volume - _earlier(volume, 4)) > 0.02 * volume
-        still &= _recent(stirred, 8).any(axis=0) | _recent(surged, 6).any(axis=0)
+        surged = np.abs(m.own_rate - _earlier(m.own_rate, 4)) > 0.02 * m.own_rate
+        still &= recent(stirred, 8).any(axis=0) | recent(surged, 6).any(axis=0)
     return Verdict(
         still,
         m.density_step > limit,
@@ -225,10 +221,12 @@ def mass_volume_mismatch(m: Minutes) -> Verdict | None:
         return None
     tuning = m.meter.alarms.mass_volume_mismatch
     limit = si(tuning.limit, Dimension.FRACTION)
-    by_witness = witness_proof = ratio(m["witness_gap"], m["witness"])
+    witness = m["witness_volume"] * m.density
+    gap = m["witnessed_mass"] - witness
+    by_witness = witness_proof = ratio(gap, witness)
     by_counter = counter_proof = m.zeros + np.nan
     if not m.has("flow"):
-        by_witness, witness_proof = _over_window(m["witness_gap"], m["witness"])
+        by_witness, witness_proof = _over_window(np.nan_to_num(gap), np.nan_to_num(witness))
     elif m.has("counter"):
         by_counter, counter_proof = _over_window(m["counter_gap"], m["rate_total"])
 
@@ -277,74 +275,24 @@ def data_discarded(m: Minutes) -> Verdict | None:
     )
 
 
-class Rule(NamedTuple):
-    judge: Callable[[Minutes], Verdict | None]
-    process: bool = True  # it is normal on a shut-in meter, and undecided where the flow is unknown
-    explained_by: tuple[str, ...] = ()  # it is not raised while one of these explains it
-    explains: Callable[[Mask], Mask] = lambda abnormal: abnormal  # when it does so for others
-
-
-_BAD_DENSITY = ("density_missing", "out_of_range", "two_phase", "density_frozen")
-# Causes come before their effects.
-RULES = {
-    "flow_missing": Rule(flow_missing, process=False),
-    "density_missing": Rule(density_missing),
-    # Vapour comes and goes.
-    "two_phase": Rule(two_phase, explains=lambda abnormal: np.any(_recent(abnormal, 8), axis=0)),
-    "out_of_range": Rule(out_of_range, explained_by=("two_phase",)),
-    "low_back_pressure": Rule(low_back_pressure, explained_by=("out_of_range", "two_phase")),
-    # Readings repeat now and then by chance, which explains nothing.
-    "density_frozen": Rule(
-        density_frozen,
-        explained_by=("density_missing", "out_of_range"),
-        explains=lambda abnormal: streaks(abnormal) >= 3,
-    ),
-    "conditions_differ": Rule(conditions_differ, explained_by=("out_of_range", "density_frozen")),
-    "density_deviation": Rule(density_deviation, explained_by=_BAD_DENSITY),
-    "mass_volume_mismatch": Rule(mass_volume_mismatch, explained_by=(*_BAD_DENSITY, "density_deviation")),
-    "analysis_overdue": Rule(analysis_overdue, process=False),
-    "data_discarded": Rule(data_discarded, process=False),
-}
-
-
-def verdicts(m: Minutes) -> Iterator[tuple[str, Verdict | None]]:
-    """The verdict of each kind. None stands for normal throughout."""
-    causes: dict[str, Mask] = {}
-    for kind, rule in RULES.items():
-        verdict = rule.judge(m) if getattr(m.meter.alarms, kind).enabled else None
-        if verdict and rule.process:
-            abnormal, normal = verdict.abnormal & m.flowing, (verdict.normal & m.flowing) | m.shut_in
-            for cause in causes.keys() & rule.explained_by:
-                abnormal &= ~causes[cause]
-            verdict = Verdict(abnormal, normal, verdict.words)
-            if abnormal.any():
-                causes[kind] = rule.explains(abnormal)
-        yield kind, verdict
-
-
 def _beyond(size: Floats, limit: float, deadband: str, words: Callable[[int], str]) -> Verdict:
     return Verdict(size > limit, size <= limit * max(1 - si(deadband, Dimension.FRACTION), 0), words)
 
 
 def _over_window(gap: Floats, base: Floats) -> tuple[Floats, Floats]:
     """A counter's relative error, and how much of it is beyond the scatter of its last digit and of sampling."""
-    gaps = _recent(gap, _COUNTER_WINDOW)
-    total = _recent(base, _COUNTER_WINDOW).sum(axis=0)
+    gaps = recent(gap, _COUNTER_WINDOW)
+    total = recent(base, _COUNTER_WINDOW).sum(axis=0)
     total = np.where((gap == 0) & (base == 0), np.nan, np.where(total == 0, 1e-9, total))
     error = gaps.sum(axis=0) / total
     return error, np.maximum(np.abs(error) - 3 * np.ptp(gaps, axis=0) / np.abs(total), 0)
-
-
-def _volume_rate(m: Minutes) -> Floats:
-    """m³/s at line conditions."""
-    return np.where(m["line_volume"] != 0, ratio(np.abs(m["line_volume"]), m.metered), m.rate / m.density)
 
 
 def _earlier(values: Floats, minutes: int) -> Floats:
     return np.concatenate((np.full(minutes, np.nan), values))[: len(values)]
 
 
-def _recent(values: Floats | Mask, minutes: int) -> Floats:
+def recent(values: Floats | Mask, minutes: int) -> Floats:
     """A row for each of so many minutes, up to and including each one."""
     padded = np.concatenate((np.zeros(minutes - 1), values))
     return np.array([padded[i : i + len(values)] for i in range(minutes)])

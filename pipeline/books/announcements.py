@@ -67,8 +67,8 @@ def _only_late(books: Books, alarm: Alarm) -> bool:
         return False
     # Wherever the flow is back, it is in the running minute or the one before.
     since = max(alarm.episode.began + times.MINUTE, times.floor(alarm.as_of, times.MINUTE) - times.MINUTE)
-    sums = intervals.sums(books.db, alarm.episode.subject, np.array([since, times.LATEST]), {"covered"})
-    return not alarm.active or bool(sums.get("covered", [0])[0])
+    sums = intervals.sums(books.db, alarm.episode.subject, np.array([since, times.LATEST]), {"metered"})
+    return not alarm.active or bool(sums.get("metered", [0])[0])
 
 
 def _half_judged(books: Books, subject: str) -> bool:

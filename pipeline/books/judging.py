@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pipeline.alarms import life_cycle, rules
+from pipeline.alarms import life_cycle, rules, suppression
 from pipeline.alarms.kinds import KINDS
 from pipeline.alarms.life_cycle import Episode, is_open
 from pipeline.alarms.minutes import Analysed, Extent, Minutes
@@ -51,8 +51,10 @@ def step(books: Books, meter_id: str) -> bool:
             if dirty.any_left(db, meter_id):
                 return False
         eras, before = books.history.eras(meter_id), alarms.progress(db, meter_id)
-        timing = [life_cycle.delays(getattr(era.meter.alarms, kind)) for era in eras for kind in rules.RULES]
-        reach = (rules.MEMORY + max(map(max, timing))) * MINUTE
+        timing = [
+            life_cycle.delays(getattr(era.meter.alarms, kind)) for era in eras for kind in suppression.RULES
+        ]
+        reach = (suppression.MEMORY + max(map(max, timing))) * MINUTE
         tags = {source.key for era in eras for source in era.meter.inputs.values()}
         extent = alarms.extent(db, tags) or _NO_READINGS
         if min(map(min, timing)):  # then the running minute decides nothing
@@ -151,7 +153,7 @@ def _advance(
         a, b = max(start, era.start), min(end, era.end)
         if a < b:
             minutes = _minutes(books, meter_id, era, max(a - reach, era.start), b, extent)
-            for kind, verdict in rules.verdicts(minutes):
+            for kind, verdict in suppression.verdicts(minutes):
                 if is_open(found[kind]) or (verdict and verdict.abnormal.any()):
                     verdict = verdict or rules.Verdict(minutes.zeros > 0, minutes.zeros == 0, str)
                     life_cycle.advance(

@@ -1,5 +1,6 @@
 """Posts the ledger's notices to a webhook, in order. Each stays in the ledger until it has been answered."""
 
+import hashlib
 import logging
 import threading
 
@@ -41,7 +42,7 @@ class WebhookSink:
         if (notice := notices.oldest(books.db)) is None:
             return False
         number, body = notice
-        headers = self._headers | {"Idempotency-Key": f"{books.plant.id}-{number}"}
+        headers = self._headers | {"Idempotency-Key": hashlib.sha256(body.encode()).hexdigest()[:32]}
         try:
             answer = self._pool.request("POST", self._url, body=body, headers=headers, preload_content=False)
             answer.close()

@@ -63,8 +63,8 @@ def test_a_late_record_is_judged_only_in_its_neighbourhood(tmp_path, monkeypatch
     books = open_plant(tmp_path)
     without_density(books, 600, 4000, until=3 * 1440)
     assert listed(books) == [("density_missing", 605, 4003)]
-    judged, real = [], judging.rules.verdicts
-    monkeypatch.setattr(judging.rules, "verdicts", lambda m: judged.extend(m.t) or real(m))
+    judged, real = [], judging.suppression.verdicts
+    monkeypatch.setattr(judging.suppression, "verdicts", lambda m: judged.extend(m.t) or real(m))
     feed(books, series("DT", [200 * 60 + 5], 501))
     assert listed(books) == [("density_missing", 605, 4003)]
     assert 0 < len(judged) < 120

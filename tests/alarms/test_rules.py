@@ -167,3 +167,28 @@ out_of_range = { flow = ["0 m3/h", "100 m3/h"], on_delay = "90s", off_delay = "1
 def test_bad_tuning_is_refused(tmp_path, line, words):
     with pytest.raises(InputError, match=words):
         open_plant(tmp_path, f"{TURBINE}[meters.m.alarms]\n{line}")
+
+
+GAS = '[meters.m]\nkind = "gas"\nflow = { tag = "FT", unit = "Sm3/h" }\n'
+ORIFICE = """
+[meters.m]
+kind = "orifice"
+differential = { tag = "FT", unit = "inH2O" }
+density = { tag = "DT", unit = "kg/m3" }
+temperature = { tag = "TT", unit = "K" }
+pipe = { diameter = "4.026 in", material = "carbon-steel" }
+plate = { diameter = "2.005 in", material = "stainless-316" }
+viscosity = "0.095 cP"
+"""
+
+
+def test_gas_with_no_analysis_is_missing_its_flow_only_when_it_is(tmp_path):
+    books = open_plant(tmp_path, GAS)
+    load(books, SECONDS, {"FT": between(30, 60, np.nan, 900)})
+    assert listed(books) == [("flow_missing", 34, 63)]
+
+
+def test_an_orifice_needs_its_density_only_while_it_flows(tmp_path):
+    books = open_plant(tmp_path, ORIFICE)
+    load(books, SECONDS, {"FT": between(0, 30, -0.1, 50), "DT": between(0, 60, np.nan, 500), "TT": 295})
+    assert listed(books) == [("density_missing", 34, 63)]
