@@ -44,7 +44,7 @@ def demo(
         signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN
     ):  # a closed terminal stops it, unless under nohup
         signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
-    print("nglflow demo: starting a simulated gas plant. Ctrl-C stops it.", flush=True)
+    print("nglflow demo: starting a simulated gas plant.", flush=True)
     from pipeline.demo import folder, influx, run, snapshot, view
     from pipeline.service.service import PartFailed
 

@@ -38,8 +38,10 @@ def screen(snapshot: Snapshot, fault: Fault) -> Group:
     flowing = f"{snapshot.readings:,} live readings" if snapshot.readings else "waiting for the agent"
     title = f"Today, since {times.to_datetime(featured.start, snapshot.zone):%a %H:%M}"
     lines = [
-        Text.assemble((title, "bold"), (f"{flowing}   {clock}".rjust(WIDTH - len(title)), "dim")),
-        Text(_ROW.format("meter", "lb/h", "g/cm3", "mass, lb", "volume    ", "analysis"), "dim"),
+        Text.assemble(
+            (title, "bold"), (f"{flowing}   {clock}   Ctrl-C stops".rjust(WIDTH - len(title)), "dim")
+        ),
+        Text(_ROW.format("meter", "lb/h", "lb/gal", "mass, lb", "volume    ", "analysis"), "dim"),
         *(Text(_meter_row(snapshot, meter)) for meter in snapshot.meters),
         Text(),
         Text.assemble(("Y-grade by component", "bold"), (", gal at 60 °F", "dim")),
@@ -56,7 +58,7 @@ def _meter_row(snapshot: Snapshot, meter: str) -> str:
     rate, density, today = snapshot.meters[meter]
     gas = today.gas_volume
     volume = f"{_figure(gas, 'Mcf')} Mcf" if gas else f"{_figure(today.volume, 'gal')} gal"
-    figures = _figure(rate, "lb/h"), _figure(density, "g/cm3", 4), _figure(today.mass, "lb")
+    figures = _figure(rate, "lb/h"), _figure(density, "lb/gal", 3), _figure(today.mass, "lb")
     return _ROW.format(meter, *figures, volume, today.status)
 
 
