@@ -37,8 +37,10 @@ def _entry(books: Books, ticket: Ticket, given: str | None) -> Entry:
         )
     weights = {"net": ticket.net, "gross": ticket.gross, "tare": ticket.tare}
     body = {name: kg for name, kg in weights.items() if kg is not None}
-    # A spreadsheet drops leading zeros, which must not make a ticket new.
-    key = ticket.number.upper().lstrip("0") or "0"
     return Entry(
-        meter_id, TICKET, key, ticket.time, body | ({"vehicle": ticket.vehicle} if ticket.vehicle else {})
+        meter_id,
+        TICKET,
+        ticket.number,
+        ticket.time,
+        body | ({"vehicle": ticket.vehicle} if ticket.vehicle else {}),
     )

@@ -1,5 +1,7 @@
 """Reads scale tickets: a row for each truck or rail car."""
 
+import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +17,7 @@ _COLUMNS = [
     Column("net", "net weight", required=False),
     Column("vehicle", "truck", "car", "rail car", "trailer", required=False),
 ]
+_WEIGHTS = ("gross", "tare", "net")
 _HEAVIEST = 1e6  # kg, several times a loaded rail car
 
 
@@ -32,17 +35,18 @@ class Ticket(NamedTuple):
 def read_tickets(path: Path, options: ReadOptions) -> tuple[list[Ticket], Table]:
     table = read_table(path, _COLUMNS, options)
     # "78,420" could have a decimal comma, but not where loads are weighed in pounds.
-    units = [table.unit(column, Dimension.MASS) for column in ("gross", "tare", "net")]
-    if table.decimal is None and {unit.name for unit in units if unit} == {"lb"}:
+    units = [table.unit(column, Dimension.MASS) for column in _WEIGHTS]
+    has_points = any("." in row.cell(column) for row in table for column in _WEIGHTS)
+    if table.decimal is None and not has_points and {unit.name for unit in units if unit} == {"lb"}:
         table.decimal = "point"
     return [_ticket(row) for row in table], table
 
 
 def _ticket(row: Row) -> Ticket:
-    number = " ".join(row.text("ticket").split())
+    number = _number(row.text("ticket"))
     if not 0 < len(number) <= 80:
         raise row.error("a ticket needs a number, of up to 80 characters", "ticket")
-    gross, tare, net = (_weight(row, column) for column in ("gross", "tare", "net"))
+    gross, tare, net = (_weight(row, column) for column in _WEIGHTS)
     if gross is not None and tare is not None:
         if not 0 <= tare <= gross:
             raise row.error("the tare is more than the gross, or below zero", remedy="Are the two swapped?")
@@ -54,6 +58,16 @@ def _ticket(row: Row) -> Ticket:
         raise row.error("there is no weight", remedy="Give net, or gross and tare.")
     vehicle = row.text("vehicle")[:80]
     return Ticket(row.place, row.text("meter"), number, row.time("time"), net, gross, tare, vehicle)
+
+
+def _number(text: str) -> str:
+    """Without what a spreadsheet does to a number, which must not make a ticket new."""
+    text = " ".join(unicodedata.normalize("NFKC", text[:200]).upper().split())
+    if re.fullmatch(r"\d{1,3}([,.' ]\d{3})+", text):
+        text = re.sub(r"\D", "", text)
+    elif re.fullmatch(r"\d+[.,]0+|\d\.\d+E\+\d\d?", text):
+        text = f"{float(text.replace(',', '.')):.0f}" if "E" in text else re.split("[.,]", text)[0]
+    return text.lstrip("0") or text[:1]
 
 
 def _weight(row: Row, column: str) -> float | None:

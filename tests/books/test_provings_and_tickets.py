@@ -108,6 +108,14 @@ def test_tickets_count_once_and_can_be_corrected_and_withdrawn(tmp_path):
     assert total(books, 0, QUARTER)["mass"] == 0
 
 
+@pytest.mark.parametrize("number", ["01041", '"1,041"', "1041.0", "1.041E+03", "１０４１"])
+def test_a_spreadsheets_spelling_of_a_number_is_the_same_ticket(tmp_path, number):
+    open_plant(tmp_path, SCALE)
+    for spelling, outcome in (("1041", "new"), (number, "repeat")):
+        [ticket] = bring(tmp_path, "tickets", f"ticket,time,net (kg)\n{spelling},2026-01-01,900\n")["tickets"]
+        assert ticket["outcome"] == outcome
+
+
 def test_a_scale_corrects_for_gravity_and_the_buoyancy_of_its_weights(tmp_path):
     books = open_plant(tmp_path, SCALE + 'gravity = "9.79 m/s2"\nair_density = "1.2 kg/m3"')
     bring(tmp_path, "tickets", "ticket,time,net\n1,2026-01-01 00:00,20 t\n")
@@ -127,6 +135,7 @@ def test_a_scale_corrects_for_gravity_and_the_buoyancy_of_its_weights(tmp_path):
         ),
         (SCALE, "tickets", "ticket,time,net\n1,2026-01-01,880", "has no unit"),
         (SCALE, "tickets", "ticket,time,net (kg)\n1,2096-01-01,880", "future"),
+        (SCALE, "tickets", "ticket;time;net (lb)\n1;2026-01-01;42.320", "--decimal"),
         (CORIOLIS, "tickets", TICKETS, "only a scale takes tickets"),
         (SCALE, "provings", "time,meter factor\n2026-01-01,1.001", "m has no meter_factor"),
         (
