@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 from pipeline.service.broker_access import OwnLogin, access_rules
+from pipeline.service.tether import tethered
 from schemas.errors import InputError
 from schemas.fields import host_and_port
 from schemas.mqtt import Endpoint, is_loopback
@@ -20,9 +21,6 @@ __all__ = ["EmbeddedBroker", "claim", "is_loopback"]
 
 log = logging.getLogger(__name__)
 
-# The shell becomes the broker, and leaves a watcher on our pipe. However we die the pipe closes, and the
-# watcher then kills its process group, which holds only the two of them.
-_TETHERED = 'exec 3<&0; (read -r _ <&3; kill -9 0) & exec "$@"'
 _PATIENCE = 3.0  # s for a predecessor's port to come free
 _SLOWEST_START = 60.0  # s
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # where we reach a broker that listens everywhere
@@ -76,14 +74,8 @@ class EmbeddedBroker:
 
     def _launch(self, config: Path, log_file: Path) -> None:
         with log_file.open("ab") as output:
-            self._child = subprocess.Popen(
-                ["/bin/sh", "-c", _TETHERED, "sh", self._program(), "-c", config],
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env={"PATH": os.environ.get("PATH", os.defpath)},  # and none of our secrets
-                start_new_session=True,
-            )
+            env = {"PATH": os.environ.get("PATH", os.defpath)}  # and none of our secrets
+            self._child = tethered([self._program(), "-c", config], output, env)
         deadline = time.monotonic() + _SLOWEST_START
         while b"Server is ready" not in log_file.read_bytes():
             if not self.running or time.monotonic() > deadline:

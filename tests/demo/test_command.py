@@ -3,7 +3,6 @@
 import os
 import signal
 import socket
-import subprocess
 import sys
 import threading
 import tomllib
@@ -12,12 +11,14 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from edge.lock import running_agent
 from pipeline.books import derive
 from pipeline.demo import history, influx
 from pipeline.demo.folder import workspace, write_plant
 from pipeline.demo.instruments import INSTRUMENTS, Instruments
 from pipeline.ledger import chunks
 from schemas import times
+from schemas.agent import load
 from schemas.errors import InputError
 from schemas.fields import tag_key
 from tests.support.plants import cli, cli_json
@@ -46,8 +47,7 @@ def wait_until_live(demo):
 
 
 def agent_is_running(folder):
-    status = [BIN / "nglflow-edge", "status", "-c", folder / "agent.toml"]
-    return "not running" not in subprocess.run(status, capture_output=True, text=True, check=True).stdout
+    return bool(running_agent(load(folder / "agent.toml").spool.folder))
 
 
 def test_readings_go_from_modbus_to_the_ledger_and_influxdb(tmp_path, influxd):
