@@ -38,7 +38,7 @@ def count(samples: Samples, counter: Counter, max_gap: int) -> Count:
         wrapped = fell & (step + rollover <= limit)
         step = np.where(wrapped, step + rollover, step)
     reset = fell & ~wrapped
-    jump = step > most * seconds if most else _restored(v, step, seconds * 1000 <= max_gap, counter)
+    jump = step > most * seconds if most else _leaps(v, step, seconds, counter) & (seconds * 1000 <= max_gap)
     # Across a gap longer than one turn, the counter cannot say how many turns it made.
     turns = np.zeros_like(fell)
     if rollover and (long := seconds * 1000 > max_gap).any():
@@ -98,11 +98,17 @@ def _plausible_wrap(step: Floats, seconds: Floats, rollover: float) -> Floats:
     return np.where(_nearby(rose.astype(np.float64)) > 0, by_rate, rollover / 2)
 
 
-def _restored(v: Floats, step: Floats, within_gap: Mask, counter: Counter) -> Mask:
-    """Without max_rate: a leap from exactly zero, far beyond its neighbours, is a device finding its total."""
-    from_zero: Mask = (v[:-1] == 0) & (step > 0) & within_gap
-    if not from_zero.any():
-        return from_zero
+def _leaps(v: Floats, step: Floats, seconds: Floats, counter: Counter) -> Mask:
+    """Without max_rate: a step a thousand times its neighbours is a total being restored or keyed in.
+
+    After standing still above zero it may instead be a stale register catching up, and so it counts.
+    """
     least = 0.002 if counter.dimension is Dimension.VOLUME else 1.0  # about a kilogram
+    large: Mask = step > 1000 * least
+    if not large.any():
+        return large
+    was_rising = np.concatenate(([False], step[:-1] > 0))
     has_neighbours = _nearby(np.ones_like(step)) > 0
-    return from_zero & has_neighbours & (step > 1000 * np.maximum(_nearby(np.maximum(step, 0)), least))
+    far_beyond = step / seconds > 1000 * _nearby(np.maximum(step / seconds, 0))
+    large &= far_beyond & has_neighbours & (was_rising | (v[:-1] == 0))
+    return large

@@ -34,6 +34,8 @@ WRAPS = ", rollover = 65536"
         ([0, 81_000, 81_010, 81_020], "", 20, {"jump"}),  # the first poll after power came on
         ([81_000, 81_010, *[0] * 30, 81_320, 81_330], "", 20, {"reset", "jump"}),
         ([100, 110, 9000, 9010], ', max_rate = "2 kg/s"', 20, {"jump"}),
+        ([100, 110, 900_000, 900_010], "", 20, {"jump"}),  # a total keyed in
+        ([100, 100, 100, 50_100, 50_110], "", 50_010, set()),  # a stale register catches up
         ([65_520, 65_530, 4, 14], WRAPS, 30, {"rollover"}),
         ([65_530, 4], WRAPS, 10, {"rollover"}),
         ([65_535, 65_535, 0, 0], WRAPS, 1, {"rollover"}),
