@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from schemas.errors import InputError
 from schemas.units import Dimension, quantity
@@ -14,6 +14,18 @@ class Section(BaseModel):
     """A table of a TOML file. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _true_is_not_one(cls, table: Any) -> Any:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if (
+                isinstance(value, bool)
+                and (field := cls.model_fields.get(key))
+                and field.annotation in (int, float)
+            ):
+                raise InputError(f"{key} should be a number, but is {str(value).lower()}")
+        return table
 
 
 def _identifier(text: str) -> str:

@@ -81,6 +81,7 @@ def test_an_import_is_all_or_nothing_safe_to_repeat_and_can_be_withdrawn():
         (TURBINE.replace("kg/m3", "kg/m4"), r"unknown unit 'kg/m4'.*'kg/m3'"),
         (TURBINE.replace('"volume"', '"turbine"'), r"unknown kind 'turbine'.*'volume'"),
         (TURBINE + "meter_factor = 10012", r"meter_factor: should be less than or equal to 2"),
+        (TURBINE + "meter_factor = true", "meter_factor should be a number"),
         (TURBINE + "max_gap = 60", r"max_gap: 60 has no unit"),
         ('[meters.m]\nkind = "mass"', "a flow or a counter is needed"),
         ('[analysis]\nsplits = { "C6+" = { C6 = 50 } }', "adds up to 50"),
@@ -144,3 +145,10 @@ def test_real_exports_import_with_only_a_plant_file_and_flags(name, column, unit
     assert cli_json("totals", "--meter", "m", "--from", day, "--to", "now")[0]["mass"] == approx(
         expected, rel=1e-9
     )
+
+
+def test_the_dates_in_a_labs_file_are_contract_days():
+    write_plant(".", plant='timezone = "America/Chicago"\ncontract_hour = 9')
+    Path("lab.csv").write_text("meter,from,to,C2 mol %,C3 mol %\nm,2026-01-01,2026-01-02 10:00,5,95\n")
+    [row] = cli_json("import", "analysis", "lab.csv")
+    assert (row["start"], row["end"]) == ("2026-01-01T15:00:00Z", "2026-01-02T16:00:00Z")

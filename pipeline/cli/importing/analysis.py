@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -5,7 +6,7 @@ import typer
 
 from pipeline.cli import plant_options as plant
 from pipeline.cli.file_options import ANALYSES, TIMES, ReadOptions, reads_files
-from pipeline.cli.output import Format, FormatOption, emit
+from pipeline.cli.output import Format, FormatOption, emit, remark
 from pipeline.cli.plant_options import PLANT_FILE, Config, DryRun, From, MeterId, Name, Reason, To
 
 
@@ -29,7 +30,10 @@ def analysis(
 
     with plant.open_books(config) as books:
         table = component_table(books.history.current.analysis)
-        samples = read_analyses(file, options.in_zone(books.plant.zone), table)
+        options = replace(options.in_zone(books.plant.zone), day_starts=books.plant.contract_hour)
+        samples = read_analyses(file, options, table)
+        for note in samples[-1].notes:
+            remark(f"{file}: {note}")
         restated = import_samples(
             books,
             samples,
