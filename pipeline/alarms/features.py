@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.metering.columns import Columns
+from pipeline.metering.factors import factor
 from pipeline.metering.grid import Trace
 from pipeline.metering.readings import Floats, Mask
 from pipeline.metering.signal import Signal
@@ -51,9 +52,8 @@ def measure(meter: Meter, window: Window) -> Columns:
         volume = window.trace("volume_flow")
         known = own.known & volume.known & window.trace("density").known
         columns["witness_volume"] = grid.total(grid.integral(volume), known)
-        columns["witnessed_mass"] = grid.total(grid.integral(own), known) * getattr(
-            meter, "meter_factor", 1.0
-        )
+        meter_factor = factor(window, "meter_factor", getattr(meter, "meter_factor", 1.0), own)
+        columns["witnessed_mass"] = grid.total(grid.integral(own) * meter_factor, known)
     if role == "counter" and "flow" in roles and _same_quantity(meter):
         counted, rate_signal = _read_often(meter, window, role), window.trace("flow")
         by_rate, known = grid.integral(rate_signal), counted.known & rate_signal.known
