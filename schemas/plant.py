@@ -8,6 +8,7 @@ from pydantic import Field
 from schemas.alarms import PlantAlarms
 from schemas.fields import RelativePath
 from schemas.http import Http
+from schemas.reports import Reports
 from schemas.services import InfluxDb, Mqtt
 from schemas.settings import AnalysisRules, Plant, Settings
 
@@ -28,6 +29,7 @@ class PlantFile(Settings):
     http: Http = Http()
     influxdb: InfluxDb | None = None
     alarms: PlantAlarms = PlantAlarms()
+    reports: Reports = Reports()
 
     def settings(self) -> Settings:
         tables = self.model_dump(include=set(Settings.model_fields))

@@ -6,18 +6,23 @@ import typer
 
 from pipeline.cli import (
     alarms,
+    analyses,
     apply,
+    balance,
     calc,
     check,
     demo,
     findings,
+    fleet,
     importing,
     init,
     rebuild,
     rejects,
     run,
     totals,
+    uncertainty,
     withdraw,
+    worker,
 )
 from pipeline.cli.output import remark
 from schemas.errors import InputError
@@ -36,13 +41,18 @@ for command in (
     apply.apply,
     run.run,
     totals.totals,
+    uncertainty.uncertainty,
+    balance.balance,
     findings.findings,
     rejects.rejects,
     withdraw.withdraw,
     rebuild.rebuild,
+    worker.worker,
 ):
     app.command()(command)
 app.add_typer(alarms.app, name="alarms")
+app.add_typer(analyses.app, name="analyses")
+app.add_typer(fleet.app, name="fleet")
 app.add_typer(importing.app, name="import")
 app.add_typer(calc.app, name="calc")
 

@@ -12,6 +12,7 @@ import uvicorn
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.ledger.locks import exclusive
+from pipeline.service import bookkeeper
 from pipeline.service.broker import EmbeddedBroker, claim
 from pipeline.service.consumer import Consumer
 from pipeline.service.link import Link
@@ -56,6 +57,7 @@ class Service:
                 from pipeline.sinks.webhook import WebhookSink
 
                 self._start("webhook", partial(WebhookSink(file.alarms.webhook).run, file, self.live))
+            self._start("bookkeeper", partial(bookkeeper.run, file, self.live))
             self._start("consumer", Consumer(Books(file), self._link(), self.live).run)
 
             app = create_app(Site(file, self.live))

@@ -1,0 +1,5 @@
+"""`nglflow analyses`."""
+
+import typer
+
+app = typer.Typer()

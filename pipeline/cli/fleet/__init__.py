@@ -1,0 +1,5 @@
+"""`nglflow fleet`."""
+
+import typer
+
+app = typer.Typer()

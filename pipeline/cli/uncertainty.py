@@ -1,0 +1,2 @@
+def uncertainty() -> None:
+    """A total with its uncertainty."""

@@ -1,0 +1,2 @@
+def worker() -> None:
+    """Run one member of a fleet."""

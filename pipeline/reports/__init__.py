@@ -1,0 +1,1 @@
+"""Documents for people: tickets and balances, in every form."""
