@@ -1,6 +1,5 @@
 """Prints results as a table, CSV or JSON. Results go to standard output, and remarks to standard error."""
 
-import csv
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,6 +7,9 @@ from enum import StrEnum
 from typing import Annotated, Any
 
 import typer
+
+from pipeline.reports.document import printable as printable
+from pipeline.reports.text import rows_csv
 
 Row = Mapping[str, Any]
 
@@ -34,9 +36,7 @@ def emit(
     if form is Format.JSON:
         print(json.dumps(result, indent=2, allow_nan=False))
     elif form is Format.CSV:
-        writer = csv.DictWriter(sys.stdout, _columns(rows), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+        sys.stdout.write(rows_csv(rows))
     else:
         print_table(rows, title)
         for note in notes:
@@ -74,20 +74,6 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.1f}" if abs(value) >= 10_000 else f"{value + 0.0:,.6g}"
     return printable(str(value))
-
-
-def printable(text: str) -> str:
-    """Users' text without the control characters that would drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-
-
-def _inert(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-        else value
-    )
 
 
 def _columns(rows: Sequence[Row]) -> list[str]:

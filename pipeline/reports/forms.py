@@ -1,0 +1,45 @@
+"""The forms that a report can take, for commands, routes and scheduled reports alike."""
+
+import json
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+from typing import Any
+
+from pipeline.reports import page, text
+from pipeline.reports.document import Document
+
+
+class Form(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    XLSX = "xlsx"
+    HTML = "html"
+
+
+MEDIA_TYPES = {
+    Form.TABLE: "text/plain; charset=utf-8",
+    Form.CSV: "text/csv; charset=utf-8",
+    Form.JSON: "application/json",
+    Form.XLSX: "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    Form.HTML: "text/html; charset=utf-8",
+}
+
+
+def render(
+    form: Form, document: Document, result: Any, rows: Sequence[Mapping[str, Any]] | None = None
+) -> bytes:
+    """`result` is the JSON. CSV is `rows` if the report has one natural table, or else every value."""
+    match form:
+        case Form.XLSX:
+            from pipeline.reports.workbook import workbook
+
+            return workbook(document)
+        case Form.JSON:
+            return (json.dumps(result, indent=2, allow_nan=False) + "\n").encode()
+        case Form.CSV:
+            return (text.long_csv(document) if rows is None else text.rows_csv(rows)).encode()
+        case Form.HTML:
+            return page.page(document).encode()
+        case Form.TABLE:
+            return text.terminal(document).encode()
