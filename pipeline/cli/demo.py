@@ -85,6 +85,7 @@ def _invitation(plant: "Demo") -> str:
     found = shutil.which("nglflow")
     program = shlex.quote(str(ours)) if ours.exists() and not (found and ours.samefile(found)) else "nglflow"
     return printable(
+        f"Dashboard, signed in:  {plant.link}\n"
         f"Try in another terminal:  cd {shlex.quote(str(plant.plant_file.parent))}\n"
         f"  {program} totals --meter y-grade --from yesterday --to now --by day\n"
         f"  {program} alarms --from today --to now\n"

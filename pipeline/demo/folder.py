@@ -1,6 +1,7 @@
 """The demo's folder, and the plant file in it."""
 
 import json
+import secrets
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +15,9 @@ from pipeline.demo.instruments import PRESSURE_BASE
 from pipeline.ledger.locks import exclusive
 from schemas.errors import InputError
 from schemas.services import InfluxDb
+
+_TOKEN_FILE = "operator.token"
+_USERS = f'\n[http.users.operator]\ntoken_file = "{_TOKEN_FILE}"\n'
 
 
 @contextmanager
@@ -48,7 +52,7 @@ def _is_ours(folder: Path) -> bool:
 def write_plant(
     folder: Path, mqtt: str = "127.0.0.1:1883", http: str = "127.0.0.1:8080", influxdb: InfluxDb | None = None
 ) -> Path:
-    """Write the plant file and its strapping table. Gives the path of the first."""
+    """Write the plant file, its strapping table and its token. Gives the path of the first."""
     sink = ""
     if influxdb:
         keys = influxdb.model_dump(exclude_none=True)
@@ -58,7 +62,16 @@ def write_plant(
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{TANK}.csv").write_text(tank.strapping_table(), "utf-8")
     path = folder / "plant.toml"
-    path.write_text(
-        template.substitute(mqtt=mqtt, http=http, influxdb=sink, pressure_base=PRESSURE_BASE), "utf-8"
-    )
+    text = template.substitute(mqtt=mqtt, http=http, influxdb=sink, pressure_base=PRESSURE_BASE)
+    path.write_text(text + _USERS, "utf-8")
+    token(folder)
     return path
+
+
+def token(folder: Path) -> str:
+    """The operator's token. It is made once for a folder, so that a browser stays signed in."""
+    path = folder / _TOKEN_FILE
+    path.touch(0o600)
+    if not path.stat().st_size:
+        path.write_text(secrets.token_hex(12), "utf-8")
+    return path.read_text("utf-8").strip()

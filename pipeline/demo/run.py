@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pipeline.books.books import Books
 from pipeline.demo import history
 from pipeline.demo.field import Field
-from pipeline.demo.folder import write_plant
+from pipeline.demo.folder import token, write_plant
 from pipeline.demo.instruments import Fault, Instruments
 from pipeline.service.service import Service
 from schemas import times
@@ -26,6 +26,11 @@ class Demo(NamedTuple):
     service: Service
     field: Field
     fault: Fault
+
+    @property
+    def link(self) -> str:
+        """Opens the dashboard, signed in. Browsers send no fragment, so no server can log the token."""
+        return f"http://{self.books.file.http.listen}/#token={token(self.plant_file.parent)}"
 
     def supervise(self) -> None:
         self.service.supervise()

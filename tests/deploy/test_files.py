@@ -8,7 +8,6 @@ import tomllib
 import pytest
 import yaml
 
-from schemas.http import Http
 from schemas.plant import PlantFile
 from tests.deploy.rig import DEPLOY, make_certificate, run
 from tests.support.servers import BIN, require
@@ -67,7 +66,6 @@ def test_compose_needs_its_secrets_and_publishes_only_on_loopback(tmp_path):
     assert set(wanted) <= set(services["grafana"]["environment"])
 
 
-@pytest.mark.xfail("users" not in Http.model_fields, reason="[http] has no users", strict=True)
 def test_the_compose_plant_file_is_valid():
     PlantFile.model_validate(tomllib.loads((DEPLOY / "compose/plant.toml").read_text()))
 
