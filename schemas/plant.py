@@ -3,14 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from schemas.alarms import PlantAlarms
-from schemas.fields import RelativePath
+from schemas.errors import InputError
+from schemas.fields import Duration, RelativePath, Section, milliseconds
 from schemas.http import Http
 from schemas.reports import Reports
 from schemas.services import InfluxDb, Mqtt
 from schemas.settings import AnalysisRules, Plant, Settings
+from schemas.times import DAY
 
 
 class PlantTable(Plant):
@@ -19,6 +21,17 @@ class PlantTable(Plant):
 
 class AnalysisTable(AnalysisRules):
     constants_file: RelativePath | None = None  # a table that fills `constants`
+
+
+def _a_day_or_more(duration: str) -> str:
+    if milliseconds(duration) < DAY:
+        raise InputError(f"{duration!r} is less than a day", remedy='Write it in days, such as "400 d".')
+    return duration
+
+
+class Retention(Section):
+    # The age at which those of closed periods are pruned. Without it, all are kept.
+    raw_readings: Annotated[Duration, AfterValidator(_a_day_or_more)] | None = None
 
 
 class PlantFile(Settings):
@@ -30,6 +43,7 @@ class PlantFile(Settings):
     influxdb: InfluxDb | None = None
     alarms: PlantAlarms = PlantAlarms()
     reports: Reports = Reports()
+    retention: Retention = Retention()
 
     def settings(self) -> Settings:
         tables = self.model_dump(include=set(Settings.model_fields))

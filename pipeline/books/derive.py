@@ -6,6 +6,7 @@ Each step is small, and leaves the rest of its work in the ledger, so that any p
 import logging
 import time
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,24 @@ from pipeline.books import samples
 from pipeline.books.books import Books
 from pipeline.books.context import context
 from pipeline.books.effects import EFFECTS, readings_changed
-from pipeline.ledger import analyses, chunks, dirty, entries, findings, inbox, intervals, outbox, records
+from pipeline.ledger import (
+    analyses,
+    chunks,
+    dirty,
+    entries,
+    findings,
+    inbox,
+    intervals,
+    issued,
+    outbox,
+    pruned,
+    records,
+)
 from pipeline.ledger.chunks import Chunk
 from pipeline.ledger.findings import Noted
 from pipeline.metering import kinds
 from pipeline.metering.columns import Columns
+from pipeline.metering.corrections import Correction, corrected, uncorrected
 from pipeline.metering.readings import Times
 from pipeline.metering.window import Window
 from schemas.meters.base import Meter
@@ -27,6 +41,7 @@ from schemas.times import EARLIEST, HOUR, LATEST, MINUTE, ceil, floor, iso
 log = logging.getLogger(__name__)
 
 _SLICE = 6 * HOUR  # at 1 Hz its arrays stay in the processor's cache
+_FROZEN_SLICE = 240 * HOUR
 _TURN = 0.1  # s for which one transaction computes, before it lets other writers in
 
 
@@ -73,7 +88,7 @@ def compute(books: Books, seconds: float, meter: str | None = None) -> None:
 
 
 def measure(books: Books, meter_id: str, edges: Times) -> tuple[Columns, list[Noted]]:
-    """The increments between `edges`, from the readings. Each change of settings must fall on an edge."""
+    """The increments between `edges`, from the readings and corrections. Each whole minute must be an edge."""
     columns: Columns = {}
     noted: list[Noted] = []
     for era in books.history.eras(meter_id, int(edges[0]), int(edges[-1])):
@@ -83,12 +98,12 @@ def measure(books: Books, meter_id: str, edges: Times) -> tuple[Columns, list[No
         for name, values in (kinds.measure(era.meter, window) | features.measure(era.meter, window)).items():
             columns.setdefault(name, np.zeros(len(edges) - 1))[a:b] = values
         noted += _by_minute(meter_id, era.meter, window)
-    return columns, noted
+    return _corrected(books, meter_id, columns, edges), noted
 
 
 def rebuild(books: Books) -> None:
     """Derive everything again from the records, and offer it all to the sinks again."""
-    with books.db.writing():
+    with books.db.writing(), issued.replaying(books.db):
         analyses.clear(books.db)
         entries.clear(books.db)
         intervals.empty_damaged(books.db)
@@ -104,31 +119,60 @@ def rebuild(books: Books) -> None:
             outbox.add_stored(books.db, meter_id)
 
 
-def _compute_slice(books: Books, meter_id: str, start: int, end: int) -> int:
-    """Compute the first part of a dirty range. Gives the time at which to go on."""
+class Slice(NamedTuple):
+    """The first part of a range, as it follows from the records. From `stop` to `resume` there is nothing."""
+
+    stop: int
+    resume: int
+    columns: Columns
+    noted: list[Noted] | None  # None if the readings are pruned, and the columns are the stored ones
+
+
+def first_slice(books: Books, meter_id: str, start: int, end: int) -> Slice:
+    frozen = pruned.next_frozen(books.db, meter_id, start)
+    if frozen is None or frozen.start > start:
+        return _measured_slice(books, meter_id, start, min(end, frozen.start) if frozen else end)
+    stop = min(end, frozen.end, floor(start, HOUR) + _FROZEN_SLICE)
+    columns = uncorrected(intervals.dense(books.db, meter_id, start, stop))
+    return Slice(stop, stop, _corrected(books, meter_id, columns, np.arange(start, stop + 1, MINUTE)), None)
+
+
+def _measured_slice(books: Books, meter_id: str, start: int, end: int) -> Slice:
     db, eras = books.db, books.history.eras(meter_id)
     tags = {source.key for era in eras for source in era.meter.inputs.values()}
-    stored = intervals.extent(db, meter_id, start)
+    extents = intervals.extent(db, meter_id, start), issued.corrected_extent(db, meter_id, start)
     delay = max((abs(era.meter.delay_of("density")) for era in eras), default=0)
     latest = [entries.last(db, meter_id, entries.TICKET), *(chunks.latest(db, tag) for tag in tags)]
-    horizon = max([stored[1] if stored else 0, *((t or 0) + 1 + delay for t in latest)])
+    horizon = max([*(extent[1] for extent in extents if extent), *((t or 0) + 1 + delay for t in latest)])
     stop = min(end, ceil(horizon, MINUTE), floor(start, HOUR) + _SLICE)
-    noted: list[Noted] = []
     if stop <= start:
-        resume = end
-    else:
-        columns, noted = measure(books, meter_id, np.arange(start, stop + 1, MINUTE))
+        return Slice(start, end, {}, [])
+    columns, noted = measure(books, meter_id, np.arange(start, stop + 1, MINUTE))
+    resume = end if stop >= horizon else stop
+    if resume < end and not any(column.any() for column in columns.values()):
+        # Nothing reaches across an empty slice: leap to the next reading, ticket, correction, stored hour or era.
+        extents = intervals.extent(db, meter_id, stop), issued.corrected_extent(db, meter_id, stop)
+        readings = (chunks.reach_on(db, tag, stop - 1 - delay, 1) or LATEST for tag in tags)
+        ahead = [floor(floor(t, HOUR) - delay, HOUR) for t in readings]
+        ahead.append(floor(entries.first_from(db, meter_id, entries.TICKET, stop) or LATEST, HOUR))
+        ahead += [extent[0] for extent in extents if extent]
+        ahead += [era.start for era in eras if era.start >= stop]
+        resume = min(end, max(stop, min(ahead)))
+    return Slice(stop, resume, columns, noted)
+
+
+def _corrected(books: Books, meter_id: str, columns: Columns, edges: Times) -> Columns:
+    made = (record.body for record in issued.corrections(books.db, meter_id, int(edges[0]), int(edges[-1])))
+    return corrected(columns, edges, [Correction(c["edges"], c["masses"], c["replaces"]) for c in made])
+
+
+def _compute_slice(books: Books, meter_id: str, start: int, end: int) -> int:
+    """Compute the first part of a dirty range. Gives the time at which to go on."""
+    db = books.db
+    stop, resume, columns, noted = first_slice(books, meter_id, start, end)
+    if stop > start:
         intervals.write(db, meter_id, start, stop, columns)
-        resume = end if stop >= horizon else stop
-        if resume < end and not any(column.any() for column in columns.values()):
-            # Nothing reaches across an empty slice: leap to the next reading, ticket, stored hour or era.
-            stored = intervals.extent(db, meter_id, stop)
-            readings = (chunks.reach_on(db, tag, stop - 1 - delay, 1) or LATEST for tag in tags)
-            ahead = [floor(floor(t, HOUR) - delay, HOUR) for t in readings]
-            ahead.append(floor(entries.first_from(db, meter_id, entries.TICKET, stop) or LATEST, HOUR))
-            ahead += [stored[0] if stored else end, *(era.start for era in eras if era.start >= stop)]
-            resume = min(end, max(stop, min(ahead)))
-    new = findings.replace(db, meter_id, start, resume, noted)
+    new = [] if noted is None else findings.replace(db, meter_id, start, resume, noted)
     for finding in {(f.tag, f.kind): f for f in reversed(new) if f.kind != "rollover"}.values():
         minute = floor(finding.first, MINUTE)
         earlier = findings.between(db, meter_id, minute - MINUTE, minute)

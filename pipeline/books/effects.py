@@ -1,10 +1,11 @@
 """What each kind of record makes out of date. Entering a record and rebuilding the ledger both use this."""
 
-from collections.abc import Callable, Iterable
+import logging
+from collections.abc import Callable, Iterable, Iterator
 
 from pipeline.books import samples
 from pipeline.books.books import Books, edit_of
-from pipeline.ledger import analyses, chunks, dirty, entries, outbox, records
+from pipeline.ledger import analyses, chunks, dirty, entries, issued, outbox, pruned, records
 from pipeline.ledger.entries import Entry
 from pipeline.ledger.records import Record
 from pipeline.metering.constants import on_record
@@ -14,18 +15,44 @@ from schemas.analysis import Analysis
 from schemas.meters.static import Tank
 from schemas.times import EARLIEST, LATEST
 
+log = logging.getLogger(__name__)
 
-def _mark(books: Books, meter_id: str, start: int, end: int) -> None:
-    """Mark a range dirty. A tank's change spreads to the gaugings on either side of it."""
+
+def _spread(books: Books, meter_id: str, start: int, end: int) -> tuple[int, int]:
+    """A tank's change spreads to the gaugings on either side of it."""
     eras = books.history.eras(meter_id)
     if start <= end and any(isinstance(era.meter, Tank) for era in eras):
         before, after = samples.gauged_around(books.db, eras, start, end)
         start, end = before or EARLIEST, after + 1 if after else LATEST
-    dirty.mark(books.db, meter_id, start, end)
+    return start, end
 
 
-def readings_changed(books: Books, stretches: Iterable[tuple[str, int, int]]) -> None:
+def _mark(books: Books, meter_id: str, start: int, end: int, cause: int) -> None:
+    _measure_again(books, meter_id, *_spread(books, meter_id, start, end), cause)
+
+
+def _measure_again(books: Books, meter_id: str, start: int, end: int, cause: int) -> None:
+    if start < end:
+        dirty.mark(books.db, meter_id, start, end)
+        issued.touch(books.db, meter_id, start, end, cause)
+        if pruned.note_unapplied(books.db, meter_id, start, end, cause):
+            log.warning(
+                "%s: a change reaches hours whose readings are pruned, and these keep their figures. "
+                "To restate them, use `nglflow correct`.",
+                meter_id,
+            )
+
+
+def readings_changed(
+    books: Books, stretches: Iterable[tuple[str, int, int]], cause: int = issued.LIVE
+) -> None:
     """Mark what depends on these stretches of readings: a tag's key, and the first and last instant."""
+    for meter_id, start, end in depending_on(books, stretches):
+        _measure_again(books, meter_id, start, end, cause)
+
+
+def depending_on(books: Books, stretches: Iterable[tuple[str, int, int]]) -> Iterator[tuple[str, int, int]]:
+    """Each meter and range whose results those stretches can change."""
     readers = books.history.readers
     for tag, first, last in stretches:
         reaches: dict[object, tuple[int, int]] = {}  # most eras of a meter read the tag alike
@@ -35,7 +62,9 @@ def readings_changed(books: Books, stretches: Iterable[tuple[str, int, int]]) ->
             if way not in reaches:
                 reaches[way] = samples.reach(books.db, era, role, first, last)
             start, end = reaches[way]
-            _mark(books, meter_id, max(start, era.start), min(end, era.end))
+            start, end = _spread(books, meter_id, max(start, era.start), min(end, era.end))
+            if start < end:
+                yield meter_id, start, end
 
 
 def _settings(books: Books, record: Record) -> None:
@@ -47,12 +76,12 @@ def _settings(books: Books, record: Record) -> None:
     for meter_id in (
         books.history.meters if plant_wide else {path[1] for path in paths if path[0] == "meters"}
     ):
-        _mark(books, meter_id, edit.start, LATEST)
+        _mark(books, meter_id, edit.start, LATEST, record.id)
         outbox.add_stored(books.db, meter_id, edit.start)
 
 
 def _readings(books: Books, record: Record) -> None:
-    readings_changed(books, record.body["stretches"])
+    readings_changed(books, record.body["stretches"], record.id)
 
 
 def _analysis(books: Books, record: Record) -> None:
@@ -61,55 +90,77 @@ def _analysis(books: Books, record: Record) -> None:
     analyses.add(
         books.db, body["meter"], Sampled(record.id, body["start"], body["end"], body["online"]), names
     )
-    _restate(books, record)
+    _restate(books, record, record.id)
 
 
-def _restate(books: Books, analysis: Record) -> None:
+def _restate(books: Books, analysis: Record, cause: int) -> None:
     meter_id = analysis.body["meter"]
     start, end = analyses.influence(books.db, meter_id, analysis.body["start"], analysis.body["end"])
     outbox.add_stored(books.db, meter_id, start, end)
+    issued.touch(books.db, meter_id, start, end, cause)
     for era in books.history.eras(meter_id, start, end):
         if era.meter.uses_composition:
-            _mark(books, meter_id, era.start, era.end)
+            _mark(books, meter_id, era.start, era.end, cause)
 
 
 def _entries(books: Books, record: Record) -> None:
     new = [Entry(**entry) for entry in record.body["entries"]]
-    _mark_entries(books, new)
+    _mark_entries(books, new, record.id)
     entries.add(books.db, record.id, new)
 
 
-def _mark_entries(books: Books, changed: Iterable[Entry]) -> None:
+def _mark_entries(books: Books, changed: Iterable[Entry], cause: int) -> None:
     """Mark what they bear on, with what the entries that stand in their place bear on."""
     for entry in changed:
         if entry.kind == entries.TICKET:
             rival = entries.named(books.db, entry.meter, entry.kind, entry.key)
             for at in {entry.at, (rival or entry).at}:
-                dirty.mark(books.db, entry.meter, at, at + 1)
+                _measure_again(books, entry.meter, at, at + 1, cause)
         else:
             following = entries.first_from(books.db, entry.meter, entry.kind, entry.at + 1)
-            _mark(books, entry.meter, entry.at, following or LATEST)
+            _mark(books, entry.meter, entry.at, following or LATEST, cause)
+
+
+def _issue(books: Books, record: Record) -> None:
+    issued.index(books.db, record)
+
+
+def _correction(books: Books, record: Record) -> None:
+    issued.index(books.db, record)
+    _correct_again(books, record, record.id)
+
+
+def _correct_again(books: Books, correction: Record, cause: int) -> None:
+    """A correction needs no readings, so it reaches pruned hours too."""
+    place = correction.body["meter"], correction.body["start"], correction.body["end"]
+    dirty.mark(books.db, *place)
+    issued.touch(books.db, *place, cause)
 
 
 def _withdrawal(books: Books, record: Record) -> None:
     target = records.get(books.db, record.body["record"])
     assert target is not None
-    UNDO[target.kind](books, target)
+    UNDO[target.kind](books, target, record.id)
 
 
-def _undo_readings(books: Books, record: Record) -> None:
+def _undo_readings(books: Books, record: Record, cause: int) -> None:
     chunks.withdraw(books.db, f"import:{record.id}")
-    _readings(books, record)
+    readings_changed(books, record.body["stretches"], cause)
 
 
-def _undo_analysis(books: Books, record: Record) -> None:
+def _undo_analysis(books: Books, record: Record, cause: int) -> None:
     analyses.remove(books.db, record.id)
-    _restate(books, record)
+    _restate(books, record, cause)
 
 
-def _undo_entries(books: Books, record: Record) -> None:
+def _undo_entries(books: Books, record: Record, cause: int) -> None:
     entries.remove(books.db, record.id)
-    _mark_entries(books, (Entry(**entry) for entry in record.body["entries"]))
+    _mark_entries(books, (Entry(**entry) for entry in record.body["entries"]), cause)
+
+
+def _undo_correction(books: Books, record: Record, cause: int) -> None:
+    issued.remove_correction(books.db, record.id)
+    _correct_again(books, record, cause)
 
 
 Effect = Callable[[Books, Record], None]
@@ -122,9 +173,13 @@ EFFECTS: dict[str, Effect] = {
     "provings": _entries,
     "scale_tickets": _entries,
     "withdrawal": _withdrawal,
+    issued.CORRECTION: _correction,
+    issued.CLOSING: _issue,
+    issued.TICKET: _issue,
 }
-# The kinds that can be withdrawn.
-UNDO: dict[str, Effect] = {
+# The kinds that can be withdrawn. The number is that of the withdrawal.
+UNDO: dict[str, Callable[[Books, Record, int], None]] = {
+    issued.CORRECTION: _undo_correction,
     "readings": _undo_readings,
     "analysis": _undo_analysis,
     "provings": _undo_entries,

@@ -5,16 +5,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from pipeline.books import derive
+from pipeline.books import derive, samples
 from pipeline.books.analyses import spans
 from pipeline.books.books import Books
 from pipeline.books.context import gaugings
-from pipeline.ledger import intervals
+from pipeline.ledger import intervals, pruned
 from pipeline.metering.columns import Columns
 from pipeline.metering.kinds.tank import inventory_at
 from pipeline.metering.readings import Floats, Times
 from pipeline.metering.totals import Part, Total
-from schemas.times import MINUTE, ceil, floor
+from schemas.errors import InputError
+from schemas.times import MINUTE, ceil, floor, local
 
 
 def totals(books: Books, meter_id: str, edges: Sequence[int]) -> list[Total]:
@@ -53,15 +54,29 @@ def as_derived(books: Books, meter_id: str, edges: Sequence[int]) -> list[Total]
         # Nothing passes a scale between its tickets, so it has no gaps.
         existed = sum((np.diff(np.clip(edges, era.start, era.end)) for era in eras), np.zeros(len(edges) - 1))
         by_period["covered"] = (existed / 1000).tolist()
+    unapplied = pruned.unapplied(books.db, meter_id, edges[0], edges[-1])
     found = []
     for i, (a, b) in enumerate(pairwise(firsts.tolist())):
         sums = {name: column[i] for name, column in by_period.items()}
-        found.append(Total(meter_id, edges[i], edges[i + 1], sums, parts[a:b], units, kind, *held[i : i + 2]))
+        start, end = edges[i], edges[i + 1]
+        late = sorted({cause for first, last, cause in unapplied if first < end and last > start})
+        found.append(Total(meter_id, start, end, sums, parts[a:b], units, kind, held[i], held[i + 1], late))
     return found
 
 
 def inventory(books: Books, meter_id: str, instant: int) -> float:
     """kg in a tank, from its readings. NaN if that is not known."""
+    if pruned.is_frozen(books.db, meter_id, instant - 1) and pruned.is_frozen(books.db, meter_id, instant):
+        minute = floor(instant, MINUTE)
+        stored = intervals.dense(books.db, meter_id, minute, minute + MINUTE)
+        closing, change = (
+            float(stored[name][0]) if name in stored else 0.0 for name in ("inventory", "mass")
+        )
+        if closing:
+            return closing - change * (1 - (instant - minute) / MINUTE)
+        # The first and last gaugings are never pruned. Between them, what is left would mislead.
+        if all(samples.gauged_around(books.db, books.history.eras(meter_id), instant + 1, instant)):
+            return np.nan
     return float(inventory_at(gaugings(books, meter_id, instant, instant), np.array([instant]))[0])
 
 
@@ -83,6 +98,11 @@ def _sums(books: Books, meter_id: str, cuts: Times) -> Columns:
     # A stored minute counts where it starts. The part of it that lies beyond a cut is measured and moved.
     for index in np.flatnonzero(cuts % MINUTE).tolist():
         cut = int(cuts[index])
+        if pruned.is_frozen(books.db, meter_id, cut):
+            raise InputError(
+                f"the readings around {local(cut, books.plant.zone)} are pruned, so a minute there cannot be split",
+                remedy="Give whole minutes.",
+            )
         rest, _ = derive.measure(books, meter_id, np.array([floor(cut, MINUTE), cut, ceil(cut, MINUTE)]))
         for name, (_, beyond) in rest.items():
             column = sums.setdefault(name, np.zeros(len(cuts) - 1))

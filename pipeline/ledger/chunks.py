@@ -17,6 +17,8 @@ from pipeline.ledger.database import Database
 from pipeline.metering.readings import Floats, Readings, Times
 from schemas.times import HOUR, ceil
 
+HEAD = "chunks.head"
+
 
 class Chunk(NamedTuple):
     tag: str  # its key
@@ -41,8 +43,12 @@ def cut(tag: str, unit: str, t: Times, v: Floats) -> Iterator[Chunk]:
 
 
 def link(previous: bytes, source: str, chunk: Chunk) -> bytes:
+    return link_hashed(previous, source, chunk, hashlib.sha256(chunk.data).digest())
+
+
+def link_hashed(previous: bytes, source: str, chunk: Chunk, hash_of_data: bytes) -> bytes:
     label = json.dumps([source, chunk.tag, chunk.unit, chunk.first, chunk.last]).encode()
-    return hashlib.sha256(previous + label + hashlib.sha256(chunk.data).digest()).digest()
+    return hashlib.sha256(previous + label + hash_of_data).digest()
 
 
 _INSERT = "INSERT INTO chunks (source, digest, tag, unit, first, last, usable, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
@@ -53,11 +59,11 @@ def add_loose(db: Database, source: str, chunks: Iterable[Chunk]) -> None:
 
 
 def add_sealed(db: Database, source: str, chunks: Iterable[Chunk]) -> None:
-    digest = bytes.fromhex(db.get("chunks.head") or "")
+    digest = bytes.fromhex(db.get(HEAD) or "")
     for chunk in chunks:
         digest = link(digest, source, chunk)
         db.execute(_INSERT, source, digest, *chunk)
-    db.put("chunks.head", digest.hex())
+    db.put(HEAD, digest.hex())
 
 
 def seal_one(db: Database, before: int) -> bool:

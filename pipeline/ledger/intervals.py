@@ -94,6 +94,16 @@ def read(
             )
 
 
+def dense(db: Database, meter: str, start: int, end: int) -> Columns:
+    """Every minute of a short range, stored or not."""
+    columns: Columns = {}
+    for minutes in read(db, meter, start, end):
+        places = (minutes.t - start) // MINUTE
+        for name, column in minutes.columns.items():
+            columns.setdefault(name, np.zeros((end - start) // MINUTE))[places] = column
+    return columns
+
+
 def sums(db: Database, meter: str, edges: Times, only: Collection[str] | None = None) -> Columns:
     """Each column's sum between neighbouring edges. A minute counts where it starts."""
     totals: Columns = {}

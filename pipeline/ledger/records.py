@@ -9,6 +9,7 @@ from typing import Any
 from pipeline.ledger.database import Database
 from schemas import times
 
+HEAD = "records.head"
 _FIELDS = "kind, body, author, reason, recorded, id"
 
 
@@ -34,8 +35,9 @@ def append(db: Database, record: Record) -> Record:
         record.reason,
         record.recorded,
     )
-    previous = db.one("SELECT digest FROM records ORDER BY id DESC LIMIT 1") or b""
-    cursor = db.execute("INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?)", *row, link(previous, *row))
+    digest = link(bytes.fromhex(db.get(HEAD) or ""), *row)
+    cursor = db.execute("INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?)", *row, digest)
+    db.put(HEAD, digest.hex())
     return replace(record, id=cursor.lastrowid or 0)
 
 

@@ -45,6 +45,7 @@ class Total:
     kind: str = ""  # of the meter
     opening_inventory: float | None = None  # kg in a tank; `mass` is closing less opening
     closing_inventory: float | None = None
+    unapplied: Sequence[int] = ()  # records (0: an agent's readings) that came after the readings were pruned
 
     @property
     def mass(self) -> float:
@@ -110,6 +111,18 @@ class Total:
             if (amount := self.sums.get(name, 0.0)) > 1e-6:  # less is the noise of cutting a minute
                 unit = reported(self.units, OTHER_SUMS.get(name, "mass"))
                 notes.append(f"{unit.from_si(amount):,.1f} {unit.name} {words}.")
+        if abs(amount := self.sums.get("corrected_mass", 0.0)) > 1e-6:
+            unit = reported(self.units, "mass")
+            notes.append(
+                f"{unit.from_si(amount):+,.1f} {unit.name} is a manual correction. It is in the mass and what "
+                "follows from the analysis, and not in metered volumes or averages."
+            )
+        if self.unapplied:
+            late = ", ".join(f"record {cause}" if cause else "late readings" for cause in self.unapplied[:10])
+            notes.append(
+                f"Readings were pruned, so the metered figures could not be restated for {late}; "
+                "see `nglflow correct`."
+            )
         if self.kind == "tank" and None in (self.opening_inventory, self.closing_inventory):
             notes.append(
                 "The inventory is not known: it takes the tank's readings, and a density or an analysis."
@@ -144,7 +157,7 @@ class Total:
             "end": iso(self.end),
             **{
                 name: mass.from_si(self.sums.get(name, 0.0))
-                for name in ("mass", "reverse_mass", "estimated_mass", "flagged_mass")
+                for name in ("mass", "reverse_mass", "estimated_mass", "flagged_mass", "corrected_mass")
             },
             "coverage": self.coverage,
             "status": self.status,

@@ -1,8 +1,9 @@
-"""Derives and seals in the consumer's spare moments."""
+"""Derives, seals and prunes in the consumer's spare moments."""
 
 import time
+from collections.abc import Iterator
 
-from pipeline.books import derive
+from pipeline.books import derive, retention
 from pipeline.books.books import Books
 from pipeline.ledger import chunks, dirty, inbox
 from schemas import times
@@ -12,13 +13,15 @@ _SHORTEST_ROUND, _LONGEST_ROUND = 1.0, 20.0  # s from one filing of the inbox to
 _SHARE = 0.2  # of the time that rounds should take: a large plant gets fewer of them
 _SEAL_AFTER = 2 * times.MINUTE  # from the end of an hour, for its last frames to come
 _SEAL_EVERY = 60.0  # s
+_PRUNE_EVERY = 6 * 3600.0  # s
 
 
 class Upkeep:
     def __init__(self, books: Books) -> None:
         self._books = books
-        self._round_began = self._next_sealing = self._spent = 0.0
+        self._round_began = self._next_sealing = self._next_pruning = self._spent = 0.0
         self._filing_up_to = 0
+        self._pruning: Iterator[int] = iter(())
 
     def step(self) -> bool:
         """Do a little of what is due. False if nothing was."""
@@ -33,7 +36,7 @@ class Upkeep:
             self._seal(began)
             return True
         else:
-            return False
+            return self._prune(began)
         self._spent += time.monotonic() - began
         return True
 
@@ -43,3 +46,13 @@ class Upkeep:
                 if time.monotonic() > began + _TURN:
                     return
         self._next_sealing = began + _SEAL_EVERY
+
+    def _prune(self, began: float) -> bool:
+        if next(self._pruning, None) is not None:
+            return True
+        if began >= self._next_pruning:
+            self._pruning, self._next_pruning = (
+                retention.prune(self._books, times.now()),
+                began + _PRUNE_EVERY,
+            )
+        return False

@@ -1,0 +1,124 @@
+"""Indexes of closings, tickets, adjustments and corrections, and notes of what touched an issued period."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from pipeline.ledger import records
+from pipeline.ledger.database import Database
+from pipeline.ledger.records import Record
+from schemas.times import EARLIEST, LATEST
+
+CLOSING, TICKET, CORRECTION = "closing", "ticket", "correction"
+TABLES = ("closings", "tickets", "adjustments", "corrections")
+LIVE = 0  # the cause that is no record: an agent's readings
+
+
+class Closed(NamedTuple):
+    record: int
+    start: int
+    end: int
+
+
+class Issued(NamedTuple):
+    record: int
+    serial: int
+    meter: str
+    start: int
+    end: int
+
+
+def rows_of(record: Record) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    """Each row that a record adds, with its table."""
+    body = record.body
+    if record.kind == CORRECTION:
+        yield "corrections", (record.id, body["meter"], body["start"], body["end"])
+    if record.kind in (CLOSING, TICKET):
+        for ticket in body["tickets"]:
+            yield "tickets", (record.id, ticket["serial"], ticket["meter"], body["start"], body["end"])
+    if record.kind == CLOSING:
+        yield "closings", (record.id, body["start"], body["end"])
+        for each in body["adjustments"]:
+            yield "adjustments", (record.id, each["record"], each["meter"], json.dumps(each))
+
+
+def index(db: Database, record: Record) -> None:
+    for table, row in rows_of(record):
+        db.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", *row)
+
+
+@contextmanager
+def replaying(db: Database) -> Iterator[None]:
+    """Empty the indexes for a rebuild, and keep the notes as they were: a replayed record is no news."""
+    for table in TABLES:
+        db.execute(f"DELETE FROM {table}")
+    noted = db.one("SELECT max(rowid) FROM touches") or 0
+    frozen = db.execute("SELECT * FROM pruned").fetchall()
+    db.execute("DELETE FROM pruned")  # so that no record is found to reach frozen hours
+    yield
+    db.execute_many("INSERT INTO pruned VALUES (?, ?, ?, ?)", frozen)
+    db.execute("DELETE FROM touches WHERE rowid > ?", noted)
+
+
+def closings(db: Database, start: int = EARLIEST, end: int = LATEST) -> list[Closed]:
+    """Those that overlap the range, by time."""
+    rows = db.execute("SELECT * FROM closings WHERE end > ? AND start < ? ORDER BY end", start, end)
+    return [Closed(*row) for row in rows]
+
+
+def tickets(db: Database, meter: str, start: int, end: int) -> list[Issued]:
+    """Those that overlap the range, oldest first."""
+    query = "SELECT * FROM tickets WHERE meter = ? AND end > ? AND start < ? ORDER BY serial"
+    return [Issued(*row) for row in db.execute(query, meter, start, end)]
+
+
+def numbered(db: Database, serial: int) -> Issued | None:
+    row = db.execute("SELECT * FROM tickets WHERE serial = ?", serial).fetchone()
+    return Issued(*row) if row else None
+
+
+def last_serial(db: Database) -> int:
+    return db.one("SELECT max(serial) FROM tickets") or 0
+
+
+def taken_up(db: Database, closing: int, meter: str) -> list[dict[str, Any]]:
+    query = "SELECT body FROM adjustments WHERE closing = ? AND meter = ? ORDER BY record"
+    return [json.loads(body) for (body,) in db.execute(query, closing, meter)]
+
+
+def corrections(db: Database, meter: str, start: int, end: int) -> list[Record]:
+    """Those in force that overlap the range, in the order in which they were made."""
+    query = "SELECT record FROM corrections WHERE meter = ? AND end > ? AND start < ?"
+    found = sorted(db.execute(query, meter, start, end))
+    return [record for (number,) in found if (record := records.get(db, number))]
+
+
+def corrected_extent(db: Database, meter: str, start: int) -> tuple[int, int] | None:
+    """From the first to the last of the corrections that end after `start`."""
+    query = "SELECT min(start), max(end) FROM corrections WHERE meter = ? AND end > ?"
+    first, last = db.execute(query, meter, start).fetchone()
+    return None if first is None else (first, last)
+
+
+def remove_correction(db: Database, record: int) -> None:
+    db.execute("DELETE FROM corrections WHERE record = ?", record)
+
+
+def touch(db: Database, meter: str, start: int, end: int, cause: int) -> None:
+    """Note the cause against whatever was issued for the range."""
+    db.execute(
+        "INSERT OR IGNORE INTO touches SELECT record, ?1, ?4, (SELECT max(id) FROM records) FROM ("
+        "SELECT record FROM closings WHERE end > ?2 AND start < ?3 UNION ALL "
+        "SELECT record FROM tickets WHERE meter = ?1 AND end > ?2 AND start < ?3)",
+        meter,
+        start,
+        end,
+        cause,
+    )
+
+
+def causes(db: Database, issue: int, meter: str, since: int) -> list[int]:
+    """What has touched an issued period since a record was entered."""
+    query = "SELECT DISTINCT cause FROM touches WHERE issue = ? AND meter = ? AND latest >= ? ORDER BY cause"
+    return [cause for (cause,) in db.execute(query, issue, meter, since)]
