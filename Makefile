@@ -16,6 +16,9 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+chaos: .venv/.test
+	$(BIN)/python -m benchmarks.chaos $(ARGS)
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 

@@ -1,0 +1,1 @@
+"""A seeded campaign of faults against real processes, and the audit that follows it."""

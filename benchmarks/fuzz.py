@@ -1,0 +1,451 @@
+"""Feeds our own parsers with damaged copies of good input.
+
+    python -m benchmarks.fuzz [--seconds 10] [--first 0] [TARGET…]
+
+A parser may accept a case or refuse it with its proper error. Any other error, a number that is not finite, or a
+case that takes seconds is a finding. A case is fixed by its target and number: `--first N --seconds 0` repeats it.
+"""
+
+import argparse
+import io
+import json
+import logging
+import math
+import re
+import struct
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import datetime, timedelta
+from functools import cache, reduce
+from operator import xor
+from pathlib import Path
+from random import Random
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import openpyxl
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+
+from edge import wiring
+from edge.drivers.base import DeviceError, Driver
+from edge.drivers.hart import HartDriver
+from edge.drivers.modbus import ModbusDriver
+from edge.drivers.modbus_bus import RtuBus, TcpBus
+from pipeline.books.books import Books
+from pipeline.books.plant_file import read_plant_file
+from pipeline.books.totals import totals
+from pipeline.ingest.analysis_file import read_analyses
+from pipeline.ingest.provings_file import read_provings
+from pipeline.ingest.readings_file import ReadingsFile
+from pipeline.ingest.tables import ReadOptions
+from pipeline.ingest.tickets_file import read_tickets
+from pipeline.metering import periods
+from schemas import agent, fields, times, units
+from schemas.errors import InputError
+from schemas.settings import Plant
+from tests.support.plants import T0, TURBINE, deliver, open_plant
+
+ROOT = Path(__file__).parents[1]
+SLOWEST = 5.0  # s of processor time for one case
+ZONES = ["UTC", "America/Chicago", "Australia/Lord_Howe", "Pacific/Kiritimati"]
+
+# Damage ---------------------------------------------------------------------------------------------
+
+NUMBERS = [
+    *[
+        "0",
+        "-0",
+        "-1",
+        "1e308",
+        "-1e308",
+        "1e999",
+        "1e-320",
+        "nan",
+        "inf",
+        "-inf",
+        "0001",
+        "9999",
+        "1,5",
+        "1.2.3",
+        "1e",
+        "0x10",
+        "1_0",
+        "²",
+        "٣",
+        "½",
+        "24",
+        "60",
+        "65536",
+    ],
+    *(str(2**31), str(2**63), str(-(2**63)), "9" * 30, "9" * 400, "9" * 5000, "0." + "0" * 400 + "1"),
+]
+SCRAPS = [
+    *"\"',;\t\n\r\0\\/%()[]{}<>=#~:.+-TZ \ufeff\xa0\u2028İß",
+    "\r\n",
+    "",
+    "~nobody-here/",
+    "\\u0000",
+    "[" * 3000,
+]
+_TOKEN = re.compile(r"\d+(?:\.\d+)?|[^\W\d]+|.", re.DOTALL)
+
+
+def damaged_text(text: str, random: Random) -> str:
+    for _ in range(random.choice([1, 1, 1, 2, 3, 6])):
+        parts = text.splitlines(keepends=True) if random.random() < 0.15 else _TOKEN.findall(text)
+        if not parts:
+            break
+        at, other = random.randrange(len(parts)), random.choice(parts)
+        numbers = [index for index, part in enumerate(parts) if part[0].isdigit()]
+        match random.randrange(8):
+            case 0 | 1 | 2 if numbers:
+                parts[random.choice(numbers)] = random.choice(NUMBERS)
+            case 3:
+                parts[at] = ""
+            case 4:
+                parts[at] = other
+            case 5:
+                parts[at] = parts[at][:200] * random.choice([2, 3, 300])
+            case 6 if random.random() < 0.3:
+                del parts[at:]
+            case _:
+                parts.insert(at, random.choice(SCRAPS))
+        text = "".join(parts)
+    return text
+
+
+def damaged_bytes(data: bytes, random: Random) -> bytes:
+    out = bytearray(data)
+    for _ in range(random.choice([1, 1, 2, 5])):
+        at, length = random.randrange(len(out) + 1), random.choice([0, 1, 1, 2, 4, 30])
+        odd_float = struct.pack(">f", random.choice([math.nan, math.inf, -1, 0, 3e38, 1e-44]))
+        out[at : at + length] = random.choice([random.randbytes(length), b"", b"\xff" * length, odd_float])
+    return bytes(out)
+
+
+def damaged_tree(node: Any, random: Random) -> Any:
+    """JSON that still parses, with one value of another size or type."""
+    if isinstance(node, dict | list) and node and random.random() < 0.9:
+        node = node.copy()
+        key = random.choice(list(node) if isinstance(node, dict) else range(len(node)))
+        if random.random() < 0.1:
+            del node[key]
+        else:
+            node[key] = damaged_tree(node[key], random)
+        return node
+    if isinstance(node, str) and random.random() < 0.7:
+        return damaged_text(node, random)
+    if isinstance(node, int | float) and random.random() < 0.8:
+        extremes = [math.nan, math.inf, 1e308, 9e29, -9e29, 5e-324, 2**62, 2**63, 10**400]
+        return random.choice([0, -1, -node, node + 1, node * 1000, times.EARLIEST, times.LATEST, *extremes])
+    return random.choice(
+        [None, True, [], {}, "", "\ud800", [node], [node] * 3, node * 2 if type(node) is list else 1]
+    )
+
+
+def saved(text: str, path: Path, random: Random) -> Path:
+    encoding = random.choice(["utf-8"] * 6 + ["utf-16", "utf-8-sig", "cp1252"])
+    data = damaged_text(text, random).encode(encoding, "replace")
+    path.write_bytes(damaged_bytes(data, random) if random.random() < 0.1 else data)
+    return path
+
+
+# Targets --------------------------------------------------------------------------------------------
+
+Target = Callable[[Random, Path], None]
+_ANALYSIS = {
+    "basis": "mol",
+    "components": [{"name": "C3", "percent": 90.0}, {"name": "C6+", "percent": 10.0, "molar_mass": 88.0}],
+    "plus_split": {"nC6": 60.0, "nC7": 40.0},
+    "sample_pressure": 2e6,
+}
+_STAMPS = [T0, T0 + 30_000, T0 + 61_000]
+_FRAME = {
+    "epoch": "7f3a",
+    "seq": 17,
+    "clock": "good",
+    "series": [
+        {"tag": "FT", "unit": "bbl/h", "t": _STAMPS, "v": [412.5, None, 410.0]},
+        {"tag": "DT", "t": _STAMPS, "v": [507.0, 508.0, 509.0]},
+    ],
+    "analyses": [{"meter": "m", "start": T0, "end": T0 + 60_000, "analysis": _ANALYSIS}],
+}
+
+
+@cache
+def _books(folder: Path) -> Books:
+    books = open_plant(folder / "plant", TURBINE)
+    books.db.execute("PRAGMA synchronous = OFF")
+    return books
+
+
+def frames(random: Random, folder: Path) -> None:
+    """All the way to a total: no frame may raise anything, or leave the books unable to answer."""
+    if random.random() < 0.7:
+        payload = json.dumps(damaged_tree(_FRAME, random)).encode()
+    else:
+        payload = saved(json.dumps(_FRAME), folder / "frame", random).read_bytes()
+    books = _books(folder)
+    with books.db.trying():
+        for _, ack in deliver(books, payload):
+            ack.model_dump_json()
+        json.dumps(totals(books, "m", [T0, T0 + times.HOUR])[0].as_row(), allow_nan=False)
+
+
+_HISTORIES = [
+    "time,tag,value,unit,quality\n2026-01-01T00:00:00Z,FT,412.5,bbl/h,Good\n2026-01-01T00:00:01.5Z,DT,0.5,g/cm3,192\n",
+    'Export\nDate;Time;FT (m3/h);DT\n13.01.2026;00:00:00;1,5;"507,2"\n13.01.2026;00:00:10;1,6;Bad\nTotal;;3,1;\n',
+    "Timestamp\tFT\tDT\n\tbbl/h\tkg/m3\n11/2/2025 1:30 AM\t1,200.5\t507\n11/13/2025 1:30 PM\t3\t508\n",
+    "time,FT,DT\n1767225600,1,2\n1767225601.5,3,4\n",
+    "time,FT\n46023.5,1\n46023.51,3\n",
+    "time,FT\n01-Jan-26 00:00:00 -06:00,1\n01-Jan-26 00:00:05 -06:00,3\n",
+]
+_ANALYSES = [
+    "from,2026-01-01\nto,2026-01-02 09:00\nsample pressure,250 psig\n\ncomponent,mol %,molar mass,density (lb/gal)\n"
+    "ethane,40.5,,\npropane,55,,\nCO2,<0.001,,\nC6+ 47/35/17,4.5,88.1,5.9\nTotal,100,,\n",
+    "date;meter;C2 (wt %);C3 (wt %);nC4 (wt %)\n13.01.2026;m;20,5;70;9,5\n14.01.2026;m;20;70;10\n",
+]
+_TICKETS = "ticket,time,gross (lb),tare (lb),net (lb)\n1001,2026-01-13 09:30,78000,31000.5,46999.5\n"
+_PROVINGS = [
+    "time,meter,flow rate (bbl/h),meter factor,density factor\n2026-01-13 09:30,m,400,1.0012,0.9998\n",
+    "time,run,prover (bbl),indicated (bbl),ctsp\n"
+    + "".join(f"2026-01-13,{run},10.00{run},10.001,1.0001\n" for run in range(1, 6)),
+]
+
+
+def _options(random: Random) -> ReadOptions:
+    return ReadOptions(zone=ZoneInfo(random.choice(ZONES)))
+
+
+def _read_history(path: Path, random: Random) -> None:
+    with suppress(InputError):
+        for batch in ReadingsFile(path, ["FT", "DT"], _options(random)).batches():
+            assert len(batch.t) == len(batch.v) and not np.isinf(batch.v).any()
+            assert batch.t.min() >= times.EARLIEST and batch.t.max() <= times.LATEST
+
+
+def histories(random: Random, folder: Path) -> None:
+    _read_history(saved(random.choice(_HISTORIES), folder / "history.csv", random), random)
+
+
+def analyses(random: Random, folder: Path) -> None:
+    with suppress(InputError):
+        read_analyses(saved(random.choice(_ANALYSES), folder / "analysis.csv", random), _options(random))
+
+
+def tickets(random: Random, folder: Path) -> None:
+    with suppress(InputError):
+        found, _ = read_tickets(saved(_TICKETS, folder / "tickets.csv", random), _options(random))
+        assert all(math.isfinite(ticket.net) for ticket in found)
+
+
+def provings(random: Random, folder: Path) -> None:
+    path, meter = saved(random.choice(_PROVINGS), folder / "provings.csv", random), _books(folder).meter("m")
+    with suppress(InputError):
+        points, _ = read_provings(path, _options(random), lambda *_: ("m", meter))
+        assert all(0 < point.factor < math.inf and math.isfinite(point.rate or 0) for point in points)
+
+
+@cache
+def _workbook_parts() -> dict[str, bytes]:
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["time", "FT (bbl/h)", "DT"])
+    for row in range(3):
+        book.active.append([datetime.fromisoformat("2026-01-13") + timedelta(seconds=row), 1.5 + row, 507])
+    book.save(file)
+    with zipfile.ZipFile(file) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def workbooks(random: Random, folder: Path) -> None:
+    parts, path = dict(_workbook_parts()), folder / "history.xlsx"
+    name = random.choice(["xl/worksheets/sheet1.xml"] * 5 + ["xl/styles.xml", "xl/workbook.xml"])
+    head, mark, rest = parts[name].decode().partition("<sheetData>" if "sheet1" in name else ">")
+    parts[name] = (head + mark + damaged_text(rest, random)).encode()
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), data)
+    if random.random() < 0.1:
+        path.write_bytes(damaged_bytes(path.read_bytes(), random))
+    _read_history(path, random)
+
+
+def quantities(random: Random, _: Path) -> None:
+    parse, text = random.choice(
+        [
+            (
+                units.quantity,
+                f"{random.choice(['825,300', '-1.5e3', '.5'])} {random.choice(units.spellings())}",
+            ),
+            (fields.milliseconds, random.choice(["60s", "15 min", "1.5 d"])),
+            (agent.size_in_bytes, "1.5 GB"),
+            (lambda address: fields.host_and_port(address)[1], "[::1]:8080"),
+        ]
+    )
+    with suppress(InputError):
+        assert math.isfinite(parse(damaged_text(text, random)))
+
+
+def instants(random: Random, _: Path) -> None:
+    plant = Plant(id="p", timezone=random.choice(ZONES), contract_hour=random.choice([0, 2, 23]))
+    text = random.choice(
+        [
+            "2026-03-08T02:30",
+            "2025-11-02 01:30:00.5-05:00",
+            "2026-01",
+            "2026-W05-6",
+            "0001-01-01",
+            "9999-12-31T23:59",
+        ]
+    )
+    with suppress(InputError):
+        instant = periods.parse_time(damaged_text(text, random), plant, T0)
+        assert times.parse(times.iso(instant), plant.zone) == instant
+
+
+def _without_comments(path: Path) -> str:
+    return re.sub(r"(?m)\s*#.*$", "", path.read_text("utf-8"))
+
+
+def plant_files(random: Random, folder: Path) -> None:
+    example = ROOT / random.choice(["pipeline/demo/plant.toml", "deploy/compose/plant.toml"])
+    with suppress(InputError):
+        read_plant_file(saved(_without_comments(example), folder / "fuzzed.toml", random))
+
+
+def agent_files(random: Random, folder: Path) -> None:
+    """Its drivers are built, and nothing is opened."""
+    path = saved(_without_comments(ROOT / "edge/agent.example.toml"), folder / "agent.toml", random)
+    with suppress(InputError):
+        wiring.lines(agent.load(path), path)
+
+
+class Device:
+    """A link to a device in memory. Its replies are damaged under their checksum or over it, and come in pieces."""
+
+    def __init__(self, random: Random, reply: Callable[[bytes, Callable[[bytes], bytes]], bytes]) -> None:
+        self._random, self._reply, self._coming = random, reply, b""
+
+    def send(self, data: bytes, timeout: float) -> None:
+        self._coming = self._maybe_damaged(self._reply(data, self._maybe_damaged))
+
+    def receive(self, deadline: float) -> bytes:
+        if not self._coming:
+            raise TimeoutError
+        size = self._random.choice([1, 7, 512])
+        piece, self._coming = self._coming[:size], self._coming[size:]
+        return piece
+
+    def close(self) -> None:
+        self._coming = b""
+
+    def _maybe_damaged(self, data: bytes) -> bytes:
+        return damaged_bytes(data, self._random) if self._random.random() < 0.15 else data
+
+
+def _poll(driver: Driver) -> None:
+    for _ in range(5):
+        with suppress(OSError, DeviceError):
+            poll = driver.read()
+            assert sorted(reading.tag for reading in poll.readings) == sorted(driver.units)
+            assert all(math.isfinite(r.value) if r.value is not None else r.fault for r in poll.readings)
+
+
+def hart(random: Random, _: Path) -> None:
+    def reply(request: bytes, damage: Callable[[bytes], bytes]) -> bytes:
+        start, *address, command, _, _ = request.lstrip(b"\xff")
+        data = struct.pack(">fBfBf", 12.0, 19, 412.5, 92, 507.0) if command else bytes([254, *range(1, 12)])
+        data = damage(b"\0\0" + data)[:255]
+        frame = bytes([start | 4, *address, command, len(data)]) + data
+        return b"\xff" * 5 + frame + bytes([reduce(xor, frame)])
+
+    points = {"FT": {"variable": "pv", "unit": "m3/h"}, "DT": {"variable": "sv", "unit": "kg/m3"}}
+    _poll(
+        HartDriver(agent.Hart(driver="hart", serial_port=Path("none"), points=points), Device(random, reply))
+    )
+
+
+def enron(random: Random, _: Path) -> None:
+    over_tcp = random.random() < 0.5
+    framer = (FramerSocket if over_tcp else FramerRTU)(DecodePDU(False))
+    words = {3001: 100, 3002: 108, 3034: 1, 3059: 1}
+    registers = {number: word.to_bytes(2) for number, word in words.items()}
+    registers |= {7001: struct.pack(">f", 96), 7002: struct.pack(">f", 4)}
+    if random.random() < 0.5:  # lasting damage, as a result is read twice and must agree with itself
+        number = random.choice([*registers, 3003, 7003])
+        registers[number] = damaged_bytes(bytes(4), random).ljust(4, b"\1")[: 2 if number < 5000 else 4]
+
+    def reply(request: bytes, damage: Callable[[bytes], bytes]) -> bytes:
+        function, first, count = struct.unpack(">BHH", request[7:] if over_tcp else request[1:-2])
+        data = b"".join(registers.get(n, bytes(4 if n > 5000 else 2)) for n in range(first, first + count))
+        body = damage(bytes([function, len(data)]) + data)
+        return framer.encode(body, 1, int.from_bytes(request[:2]) if over_tcp else 0)
+
+    points = {f"T{number}": {"register": number} for number in (1001, 3100, 5001, 7101, 7102)}
+    device = agent.Modbus(points=points, chromatograph={"streams": {1: "m"}})
+    _poll(ModbusDriver(device, (TcpBus if over_tcp else RtuBus)(Device(random, reply)), None))
+
+
+TARGETS: dict[str, Target] = {
+    target.__name__: target
+    for target in (
+        *(frames, histories, analyses, tickets, provings, workbooks),
+        *(quantities, instants, plant_files, agent_files, hart, enron),
+    )
+}
+
+
+def try_case(target: str, number: int, folder: Path) -> None:
+    began = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)  # an overflow in numpy
+        TARGETS[target](Random(f"{target} {number}"), folder)
+    assert time.process_time() - began < SLOWEST, "it took too long"
+
+
+def _numbers(first: int, seconds: float) -> Iterator[int]:
+    deadline = time.monotonic() + seconds
+    yield first
+    while time.monotonic() < deadline:
+        yield (first := first + 1)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.fuzz", description=__doc__)
+    parser.add_argument("targets", nargs="*", metavar="TARGET", help=f"default: {', '.join(TARGETS)}")
+    parser.add_argument("--seconds", type=float, default=10, help="for each target")
+    parser.add_argument("--first", type=int, default=0, help="the number of the first case")
+    options = parser.parse_args()
+    if unknown := set(options.targets) - set(TARGETS):
+        parser.error(f"there is no target {unknown.pop()!r}")
+    logging.disable()
+    findings = set()
+    with tempfile.TemporaryDirectory() as folder:
+        for target in options.targets or TARGETS:
+            for number in _numbers(options.first, options.seconds):
+                try:
+                    try_case(target, number, Path(folder))
+                except Exception as error:
+                    ours = [
+                        f
+                        for f in traceback.extract_tb(error.__traceback__)
+                        if "site-packages" not in f.filename
+                    ]
+                    last = [f for f in ours if f.filename.startswith(str(ROOT))][-1]
+                    if (place := f"{Path(last.filename).relative_to(ROOT)}:{last.lineno}") not in findings:
+                        findings.add(place)
+                        print(f"FINDING {target} {number}, {place}: {error!r:.200}")
+            print(f"{target:12} {number - options.first + 1:>9,} cases", flush=True)
+    return int(bool(findings))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
