@@ -87,6 +87,13 @@ class InstrumentSpec(_Limits):
             difference(self.zero_stability, Dimension.MASS_FLOW, Dimension.VOLUME_FLOW, Dimension.GAS_FLOW)
         return self
 
+    @property
+    def has_offset(self) -> bool:
+        """Whether any term stays the same size as the reading falls."""
+        return bool(
+            self.percent_of_span or self.converter_percent_of_span or self.absolute or self.zero_stability
+        )
+
     def check_units(self, dimension: Dimension) -> None:
         """Refuse sizes that are not in the dimension which the instrument reads."""
         for key in ("span", "absolute", "zero_stability"):

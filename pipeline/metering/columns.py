@@ -6,6 +6,8 @@
     flagged_mass    kg, in either direction, in intervals in which a method was out of range
     covered         s for which mass is known
     conflicts       instants left out because they had two values
+    mass_per_offset kg that one SI unit of zero error in the flow or differential would add; only where
+                    the meter's uncertainty has such a term
     OTHER_SUMS      see docs/meters.md
     X_sum, X_weight the flow-weighted average of X is their quotient
 
@@ -18,6 +20,7 @@ import numpy as np
 
 from pipeline.metering.grid import Grid, Trace
 from pipeline.metering.readings import Floats, Mask
+from schemas.meters.base import Meter
 from schemas.units import Dimension, Unit, UnitSystem, reported
 
 Columns = dict[str, Floats]
@@ -61,6 +64,16 @@ def mass_columns(grid: Grid, mass: Floats, known: Mask, estimated: Mask | None =
     if estimated is not None and estimated.any():
         columns["estimated_mass"] = grid.total(np.abs(mass), where=estimated)
     return columns
+
+
+def offset_columns(meter: Meter, grid: Grid, flow: Trace, per_unit: float | Floats) -> Columns:
+    """`per_unit` is the kg/s that a unit of the reading stands for. A zero error counts only while there is flow."""
+    specs = meter.uncertainty.instruments if meter.uncertainty else {}
+    spec = specs.get("flow") or specs.get("differential")
+    if not (spec and spec.has_offset):
+        return {}
+    flowing = flow.known & ((flow.start != 0) | (flow.end != 0))
+    return {"mass_per_offset": grid.total(grid.seconds * per_unit, where=flowing)}
 
 
 def average_columns(grid: Grid, flow: Trace, values: Mapping[str, Trace]) -> Columns:

@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, Field, model_validator
 from schemas.alarms import MeterAlarms
 from schemas.errors import InputError
 from schemas.fields import Duration, Id, Section, milliseconds
-from schemas.meters.inputs import Counter, Input, Pressure, Temperature
+from schemas.meters.inputs import RATE_OF, Counter, Input, Pressure, Temperature
+from schemas.meters.uncertainty import StatedOrSpecified
 from schemas.times import DAY
-from schemas.units import quantity
+from schemas.units import Dimension, quantity
 
 # A factor far from 1 is a slip of the decimal point or a unit conversion in disguise.
 Factor = Annotated[float, Field(ge=0.5, le=2)]
@@ -42,12 +43,37 @@ class Meter(Section):
     agent: Id | None = None  # the only agent that may send this meter's tags
     chromatograph_is_final: bool = False  # true where no composite will follow its results
     alarms: MeterAlarms = MeterAlarms()
+    uncertainty: StatedOrSpecified | None = None
 
     @model_validator(mode="after")
     def _gap_in_range(self) -> Self:
         if not 0 < self.max_gap_ms <= 31 * DAY:
             raise InputError("max_gap must be above zero and at most 31 days")
         return self
+
+    @model_validator(mode="after")
+    def _uncertainty_fits(self) -> Self:
+        if self.uncertainty:
+            self.uncertainty.check_against(self.uncertain)
+        return self
+
+    @cached_property
+    def uncertain(self) -> dict[str, Dimension]:
+        """What an uncertainty can be specified for, and the dimension of each."""
+        keys = {"mass": Dimension.FRACTION}
+        for role, source in self.inputs.items():
+            if role == "counter":
+                keys["flow"] = RATE_OF[source.dimension]
+            elif role not in ("volume_flow", "drive_gain"):
+                keys.setdefault(role, source.dimension)
+        if hasattr(self, "meter_factor"):
+            keys["meter_factor"] = Dimension.FRACTION
+        if "density" in keys:
+            keys["density_factor"] = Dimension.FRACTION
+        return keys | self._uncertain_besides_inputs()
+
+    def _uncertain_besides_inputs(self) -> dict[str, Dimension]:
+        return {}
 
     @cached_property
     def max_gap_ms(self) -> int:

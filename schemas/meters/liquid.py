@@ -102,6 +102,9 @@ class InferredMass(LiquidMeter):
     def uses_composition(self) -> bool:
         return super().uses_composition or "composition" in (self.density_source, self.density_fallback)
 
+    def _uncertain_besides_inputs(self) -> dict[str, Dimension]:
+        return {"calculated_density": Dimension.DENSITY} if self.density_source == "composition" else {}
+
 
 class VolumeMeter(InferredMass, FlowMeter):
     """A turbine or displacement meter with a densitometer: mass is inferred (API MPMS 14.7)."""

@@ -39,3 +39,11 @@ class OrificeMeter(InferredMass):
     @cached_property
     def cutoff_si(self) -> float:
         return cutoff_in_si(self.cutoff, self.differential)
+
+    def _uncertain_besides_inputs(self) -> dict[str, Dimension]:
+        plate = {
+            "discharge_coefficient": Dimension.FRACTION,
+            "pipe": Dimension.LENGTH,
+            "plate": Dimension.LENGTH,
+        }
+        return super()._uncertain_besides_inputs() | plate

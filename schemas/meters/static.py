@@ -29,6 +29,10 @@ class Tank(Meter):
     def uses_composition(self) -> bool:
         return True
 
+    def _uncertain_besides_inputs(self) -> dict[str, Dimension]:
+        calculated = {} if self.density else {"calculated_density": Dimension.DENSITY}
+        return {"strapping": Dimension.FRACTION} | calculated
+
 
 class Scale(Meter):
     """A truck or rail scale, fed by tickets."""
@@ -38,3 +42,6 @@ class Scale(Meter):
     pressure: None = None
     gravity: Annotated[str, measured_in(Dimension.ACCELERATION)] | None = None  # if the scale reads force
     air_density: Annotated[str, measured_in(Dimension.DENSITY)] | None = None  # corrects for buoyancy
+
+    def _uncertain_besides_inputs(self) -> dict[str, Dimension]:
+        return {"weight": Dimension.MASS}

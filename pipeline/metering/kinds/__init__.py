@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.calc.analysis_uncertainty import check_components
 from pipeline.metering import gauging
 from pipeline.metering.columns import Columns
+from pipeline.metering.constants import component_table
 from pipeline.metering.kinds import gas, mass, orifice, scale, tank, volume
 from pipeline.metering.window import Window
 from schemas.errors import InputError
@@ -58,3 +60,9 @@ def check(settings: Settings) -> None:
                 checker(meter)
             except InputError as error:
                 raise error.at(f"meters.{meter_id}") from None
+        for key in ("analysis", "chromatograph"):
+            if spec := getattr(meter.uncertainty, key, None):
+                try:
+                    check_components(spec, component_table(settings.analysis))
+                except InputError as error:
+                    raise error.at(f"meters.{meter_id}.uncertainty.{key}") from None

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.calc import gpa2172
 from pipeline.calc.gpa8173 import Composition
-from pipeline.metering.columns import Columns, average_columns, mass_columns
+from pipeline.metering.columns import Columns, average_columns, mass_columns, offset_columns
 from pipeline.metering.context import under_each
 from pipeline.metering.factors import factor, factor_columns
 from pipeline.metering.readings import Floats
@@ -29,12 +29,14 @@ def measure(meter: GasMeter, window: Window) -> Columns:
     if meter.reads_mass:
         return columns | {
             **mass_columns(grid, metered, flow.known),
+            **offset_columns(meter, grid, flow, meter_factor),
             "gas_volume": np.divide(net, density, out=np.zeros_like(net), where=weighed),
             "mass_without_gas_volume": np.where(weighed, 0.0, passed),
         }
     known = flow.known & (grid.spread(weighed) | (metered == 0))
     return columns | {
         **mass_columns(grid, metered * grid.spread(density), known),
+        **offset_columns(meter, grid, flow, meter_factor * grid.spread(density)),
         "gas_volume": net,
         "gas_volume_without_mass": np.where(weighed, 0.0, passed),
     }

@@ -1,6 +1,6 @@
 """Direct mass: ∫ mass flow × meter factor dt."""
 
-from pipeline.metering.columns import Columns, average_columns, mass_columns
+from pipeline.metering.columns import Columns, average_columns, mass_columns, offset_columns
 from pipeline.metering.density import measured
 from pipeline.metering.factors import factor, factor_columns
 from pipeline.metering.standard_volume import nsv_columns
@@ -18,5 +18,6 @@ def measure(meter: MassMeter, window: Window) -> Columns:
         **mass_columns(grid, mass, flow.known),
         **average_columns(grid, flow, {"density": density, **window.conditions()}),
         **factor_columns(grid, mass, meter_factor),
+        **offset_columns(meter, grid, flow, meter_factor),
         **nsv_columns(meter, window, mass, density._replace(known=density.known & ~uncorrected)),
     }

@@ -4,10 +4,13 @@ The root is taken before anything is averaged. K, which holds the discharge coef
 barely moves, so it is worked out once for an interval, at its flow-weighted conditions.
 """
 
+import math
+
 import numpy as np
 
 from pipeline.calc import api_14_3
-from pipeline.metering.columns import Columns, average_columns, mass_columns
+from pipeline.calc.instrument_uncertainty import UncertainInstrument
+from pipeline.metering.columns import Columns, average_columns, mass_columns, offset_columns
 from pipeline.metering.density import at_meter
 from pipeline.metering.factors import factor, factor_columns
 from pipeline.metering.grid import Trace
@@ -52,6 +55,7 @@ def measure(meter: OrificeMeter, window: Window) -> Columns:
         **mass_columns(grid, mass, weighed | (root.known & (root.start == 0)), estimated),
         **average_columns(grid, flow, {"density": density, **window.conditions()}),
         **factor_columns(grid, mass, meter_factor),
+        **offset_columns(meter, grid, flow, _slope(meter, flow, root)),
         **nsv_columns(meter, window, mass, density),
     }
 
@@ -63,6 +67,17 @@ def _root(differential: Trace) -> Trace:
     mean = (a * a + a * b + b * b) / (1.5 * both)
     half_rise = 0.4 * (b - a) * (a * a + 3 * a * b + b * b) / both**2
     return Trace(mean - half_rise, mean + half_rise, differential.known)
+
+
+def _slope(meter: OrificeMeter, flow: Trace, root: Trace) -> float | Floats:
+    """kg/s for each Pa. A root is infinitely steep at zero, so below the zero error itself the slope is held."""
+    if not (meter.uncertainty and (spec := meter.uncertainty.differential)):
+        return 0.0
+    zero_error = math.hypot(*(x.u for x in UncertainInstrument.of("", spec, Dimension.DIFFERENTIAL).offsets))
+    mean = (root.start + root.end) / 2
+    divisor = 2 * mean * np.maximum(mean, zero_error**0.5)
+    slope: Floats = np.divide(flow.start, divisor, out=np.zeros_like(mean), where=divisor > 0)
+    return slope
 
 
 def _coefficients(

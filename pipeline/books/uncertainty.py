@@ -1,0 +1,79 @@
+"""The uncertainty of totals, from the specifications that held while they were measured."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pipeline.books import samples
+from pipeline.books.books import Books
+from pipeline.books.totals import as_derived
+from pipeline.calc.propagation import DEFAULT_TRIALS, Array, Method
+from pipeline.ledger import analysis_records, intervals
+from pipeline.metering.error_models import Stretch
+from pipeline.metering.history import Era
+from pipeline.metering.totals import Total
+from pipeline.metering.uncertainty import Uncertainty
+from pipeline.metering.uncertainty_model import Source
+from schemas import times
+from schemas.meters.static import Tank
+
+
+def of_total(
+    books: Books, total: Total, method: Method = "first-order", *, trials: int = DEFAULT_TRIALS, seed: int = 0
+) -> Uncertainty:
+    """All that it needs of the ledger is read now, so the result outlives the books."""
+    with books.db.reading():
+        history = books.history
+        eras = history.eras(total.meter, total.start, total.end)
+        totals = [total] * len(eras)
+        if len(eras) > 1 and any(era.meter.uncertainty for era in eras):
+            totals = [as_derived(books, total.meter, [era.start, era.end])[0] for era in eras]
+        stretches = [_stretch(books, era, part) for era, part in zip(eras, totals, strict=True)]
+        records = {part.span.record for each in totals for part in each.counted_parts}
+        sources = {
+            row[0]: Source(row[1], bool(row[2])) for row in analysis_records.sources(books.db, records)
+        }
+    notes = []
+    if lacking := [era for era in eras if not era.meter.uncertainty]:
+        later = (era for era in history.eras(total.meter, lacking[0].end) if era.meter.uncertainty)
+        if first := next(later, None):
+            notes.append(
+                f"Its specification holds from {times.local(first.start, books.plant.zone)}. To backdate it: "
+                f"nglflow apply --setting meters.{total.meter}.uncertainty --from TIME --reason TEXT"
+            )
+    return Uncertainty(total, stretches, sources, method, trials=trials, seed=seed, notes=notes)
+
+
+def rows(books: Books, totals: Sequence[Total]) -> list[dict[str, Any]]:
+    """Totals as the command and the API give them: with `uncertainty` where there is a specification."""
+    found = []
+    for total in totals:
+        row = total.as_row()
+        if any(era.meter.uncertainty for era in books.history.eras(total.meter, total.start, total.end)):
+            row["uncertainty"] = of_total(books, total).as_row(budgets=False)
+        found.append(row)
+    return found
+
+
+def _stretch(books: Books, era: Era, total: Total) -> Stretch:
+    if not isinstance(era.meter, Tank):
+        return Stretch(era, total, _offsets(books, total) if era.meter.uncertainty else None)
+    gauged = era.meter.uncertainty and not era.meter.uncertainty.mass
+    return Stretch(
+        era, total, ends=tuple(_readings(books, era, t) if gauged else {} for t in (era.start, era.end))
+    )
+
+
+def _offsets(books: Books, total: Total) -> Array | None:
+    """How the effect of a zero error is shared between the analyses."""
+    column, parts = "loads" if total.kind == "scale" else "mass_per_offset", total.counted_parts
+    if len(parts) < 2 or not total.sums.get(column):
+        return None
+    edges = np.array([total.start, *(part.span.start for part in parts[1:]), total.end])
+    return intervals.sums(books.db, total.meter, edges, {column}).get(column)
+
+
+def _readings(books: Books, era: Era, instant: int) -> dict[str, float]:
+    loaded = {role: samples.load(books.db, era, role, instant, instant + 1) for role in era.meter.inputs}
+    return {role: float(np.interp(instant, s.t, s.v)) if len(s.t) else np.nan for role, s in loaded.items()}
