@@ -1,12 +1,13 @@
 """The part of the plant file that decides results. The ledger keeps its history."""
 
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from schemas.analysis import Positive
+from schemas.balance import Node, check_nodes
 from schemas.errors import InputError, suggest
 from schemas.fields import Id, Section, measured_in
 from schemas.meters import AnyMeter
@@ -83,3 +84,9 @@ class Settings(Section):
     plant: Plant
     analysis: AnalysisRules = AnalysisRules()
     meters: dict[Id, AnyMeter] = Field(default_factory=dict)
+    nodes: dict[Id, Node] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _nodes_fit_the_meters(self) -> Self:
+        check_nodes(self.nodes, self.meters)
+        return self

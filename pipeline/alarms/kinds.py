@@ -20,6 +20,8 @@ KINDS: dict[str, Priority] = {
     "spool_filling": "medium",
     "clock_fault": "medium",
     "sink_failing": "medium",
+    # Of a node, from each contract day's balance: see books/daily_balance.py.
+    "plant_imbalance": "medium",
 }
 
 RANK: dict[Priority, int] = {"low": 0, "medium": 1, "high": 2}

@@ -1,0 +1,124 @@
+"""A balance in sentences, in the plant's units: what it found, and what to know before trusting it."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from pipeline.balance.closure import Closure
+from pipeline.balance.sheet import Balance
+from schemas.units import reported
+
+_MOST_NAMES = 12
+
+
+def finding(balance: Balance, node: str) -> str:
+    """Whether the node's mass balances."""
+    result = balance.nodes[node]
+    mass, missing = result.mass, [n for n in result.envelope.measured if not balance.flows[n].mass.stated]
+    what = f"{'gain' if mass.imbalance > 0 else 'loss'} of {_sized(balance, mass, abs(mass.imbalance))}"
+    band = f"±{_sized(balance, mass, mass.uncertainty or 0.0)}"
+    match mass.verdict:
+        case "balanced":
+            return f"The {what} is within the uncertainty of {band}."
+        case "gain" | "loss":
+            return f"The {what} is beyond the uncertainty of {band}."
+        case "unmeasured":
+            return f"The {what} cannot be judged, as it includes the unmeasured {listed(result.envelope.unmeasured)}."
+        case "no_uncertainty":
+            return f"The {what} cannot be judged, as no uncertainty is stated for {listed(missing)}."
+        case "incomplete":
+            gaps = [n for n in result.envelope.measured if balance.flows[n].mass.gap]
+            return f"The {what} cannot be judged, as the readings of {listed(gaps)} have gaps."
+
+
+def suspicions(balance: Balance) -> list[str]:
+    """One sentence for each group of suspects, strongest first."""
+    sentences = []
+    for group in balance.reconciliation.suspects if balance.reconciliation else ():
+        each = [f"{name} ({_bias(balance, name, bias)})" for name, bias in group.biases.items()]
+        sentences.append(
+            f"Suspect {each[0]}."
+            if len(each) == 1
+            else f"Suspect one of {listed(each, 'or')}: the balances cannot tell them apart."
+        )
+    return sentences
+
+
+def warnings(balance: Balance) -> list[str]:
+    """What is missing, estimated or provisional."""
+    return [*balance.remarks, *_on_readings(balance), *_on_analyses(balance), *_on_uncertainty(balance)]
+
+
+def listed(names: Iterable[str], word: str = "and") -> str:
+    items = list(names)
+    if len(items) > _MOST_NAMES:
+        items = [*items[: _MOST_NAMES - 1], f"{len(items) - _MOST_NAMES + 1} more"]
+    return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def _on_readings(balance: Balance) -> Iterator[str]:
+    totals = {name: flow.total for name, flow in balance.flows.items()}
+    # Rounded down, so that only a whole period shows as 100 %.
+    if gaps := [
+        f"{n} ({math.floor(t.coverage * 1e4) / 100:.2f} %)" for n, t in totals.items() if t.coverage < 1
+    ]:
+        yield f"Readings cover only part of the period for {listed(gaps)}. No flow is made up for the gaps."
+    estimated = {n: kg for n, t in totals.items() if (kg := t.sums.get("estimated_mass", 0.0)) > 1e-6}
+    if estimated:
+        yield (
+            f"Some mass is estimated for {listed(f'{n} ({_mass(balance, kg)})' for n, kg in estimated.items())}. "
+            "The uncertainties do not allow for that."
+        )
+    for name, metered in totals.items():
+        yield from (f"{name}: {note}" for note in metered.notes if "net standard volume" not in note)
+
+
+def _on_analyses(balance: Balance) -> Iterator[str]:
+    flows = balance.flows
+    if names := [n for n, flow in flows.items() if not flow.analysed]:
+        yield f"There is no analysis for {listed(names)}, so the nodes concerned are balanced in mass only."
+    if names := [n for n, flow in flows.items() if flow.total.mass and flow.total.status == "provisional"]:
+        yield f"The analyses of {listed(names)} are provisional. Their composites will restate this balance."
+    if names := [n for n, flow in flows.items() if flow.analysed and not flow.whole("energy")]:
+        yield f"A component of {listed(names)} has no heating value, so there is no energy balance there."
+    for name, flow in flows.items():
+        if (stock := flow.total.closing_inventory) and flow.total.parts:
+            first, last = (flow.total.parts[end].span.composition for end in (0, -1))
+            before, after = (dict(zip(c.names, c.mass_fractions, strict=True)) for c in (first, last))
+            moved = sum(abs(after.get(c, 0.0) - before.get(c, 0.0)) for c in {*before, *after}) / 2
+            if moved > 0.01:
+                yield (
+                    f"The composition in {name} changed, by about {_mass(balance, moved * stock)} of its stock. "
+                    "That shows as a gain of some components and a loss of others."
+                )
+
+
+def _on_uncertainty(balance: Balance) -> Iterator[str]:
+    flows = {name: flow for name, flow in balance.flows.items() if flow.total.mass}
+    if names := [n for n, flow in flows.items() if not flow.mass.stated]:
+        yield (
+            f"No uncertainty is stated for {listed(names)}, and none is assumed. "
+            'Add one to each meter, as in uncertainty = "0.25 %".'
+        )
+    lacking = {name: flow.errors.unspecified for name, flow in flows.items() if flow.mass.stated}
+    if names := [n for n, keys in lacking.items() if any(key.startswith("analysis") for key in keys)]:
+        yield f"The analyses of {listed(names)} lack a stated uncertainty, so some or all components have no band."
+    instruments = {n: [key for key in keys if not key.startswith("analysis")] for n, keys in lacking.items()}
+    if partly := [f"{name} ({', '.join(keys)})" for name, keys in instruments.items() if keys]:
+        yield f"The bands leave out instruments that have no stated uncertainty: {listed(partly)}."
+
+
+def _mass(balance: Balance, kg: float) -> str:
+    unit = reported(balance.plant.units, "mass")
+    return f"{unit.from_si(kg):,.0f} {unit.name}"
+
+
+def _sized(balance: Balance, closure: Closure, kg: float) -> str:
+    percent = closure.percent(kg)
+    return _mass(balance, kg) + ("" if percent is None else f" ({percent:.2f} %)")
+
+
+def _bias(balance: Balance, name: str, kg: float) -> str:
+    metered = balance.flows[name].total
+    if metered.kind == "tank" or metered.mass <= 0:
+        return f"{_mass(balance, abs(kg))} {'high' if kg > 0 else 'low'}"
+    return f"{100 * abs(kg) / metered.mass:.2f} % {'high' if kg > 0 else 'low'}"

@@ -1,0 +1,184 @@
+"""The plant balance of any period."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.balance.closure import Amount, close
+from pipeline.balance.common_list import common_list
+from pipeline.balance.flows import Flow, amount, unseen
+from pipeline.balance.network import Envelope, Link, envelopes, links_of
+from pipeline.balance.result import as_json as as_json
+from pipeline.balance.sheet import Balance as Balance
+from pipeline.balance.sheet import Day
+from pipeline.balance.wording import listed
+from pipeline.books import derive
+from pipeline.books.books import Books
+from pipeline.books.totals import as_derived
+from pipeline.books.uncertainty import of_total
+from pipeline.ledger import intervals
+from pipeline.metering import periods
+from pipeline.metering.history import History
+from pipeline.metering.totals import Total
+from pipeline.metering.uncertainty import Uncertainty
+from schemas import times
+from schemas.balance import Node
+from schemas.errors import InputError
+from schemas.periods import Period
+from schemas.times import MINUTE
+
+MAX_DAYS = 3700
+SETTLING = 2 * MINUTE  # for a minute's readings to arrive
+
+
+class NoNodes(InputError):
+    """The plant file describes nothing to balance."""
+
+
+class _Network(NamedTuple):
+    links: list[Link]
+    envelopes: list[Envelope]
+    remarks: list[str]
+
+
+def balance(books: Books, start: int, end: int, *, daily: bool = True, settle: bool = True) -> Balance:
+    """The balance of [start, end), with each contract day's mass balance unless `daily` is false.
+
+    `as_json` gives its JSON. Beside a running service, `settle=False` takes the intervals as they stand.
+    """
+    if end - start > MAX_DAYS * times.DAY:
+        raise InputError(f"a balance covers at most {MAX_DAYS:,} days", remedy="Ask for a shorter range.")
+    edges = periods.edges(start, end, Period.DAY if daily else None, books.plant)
+    if settle:
+        derive.settle(books)
+    with books.db.reading():
+        links, around, remarks = _network(books.history, start, end)
+        meters = [link.name for link in links if link.role != "unmeasured"]
+        totals: dict[str, Total] = {}
+        gaps: dict[str, float] = {}
+        errors: dict[str, Uncertainty] = {}
+        by_day: dict[str, list[Amount]] = {}
+        for name in meters:
+            days = as_derived(books, name, edges)
+            totals[name], gauged = _joined(days), _gauged(books, days)
+            gaps[name] = unseen(totals[name], gauged[0][0] and gauged[-1][1])
+            errors[name] = of_total(books, totals[name])
+            each = [of_total(books, day) for day in days] if len(days) > 1 else [errors[name]]
+            by_day[name] = [
+                amount(day.mass, found.mass, unseen(day, all(ends)))
+                for day, found, ends in zip(days, each, gauged, strict=True)
+            ]
+        remarks += _outside(books, meters, start, end)
+    mixtures = {id(p.span.composition): p.span.composition for t in totals.values() for p in t.counted_parts}
+    common = common_list(component for mixture in mixtures.values() for component in mixture.components)
+    return Balance(
+        books.plant,
+        start,
+        end,
+        links,
+        around,
+        {
+            name: Flow(totals[name], errors[name], gaps[name], common, books.plant.base_pressure)
+            for name in meters
+        },
+        list(dict.fromkeys(common.values())),
+        {name: books.meter(name).description for name in meters},
+        [
+            Day(a, b, {e.name: close(e, {name: by_day[name][i] for name in e.measured}) for e in around})
+            for i, (a, b) in enumerate(pairwise(edges) if daily else ())
+        ],
+        remarks,
+    )
+
+
+def so_far(start: int, end: int, now: int) -> int:
+    """Where to end a period that is still running, so that its future does not count as a gap."""
+    settled = times.floor(now - SETTLING, MINUTE)
+    return settled if start < settled < end else end
+
+
+def nodes_for(history: History, end: int) -> Mapping[str, Node]:
+    """Those in force at the end of a period. A time that had none takes the latest that there have been."""
+    for instant in (end - 1, *reversed(history.starts)):
+        if nodes := history.at(instant).nodes:
+            return nodes
+    raise NoNodes(
+        "the plant file has no nodes, so there is nothing to balance",
+        remedy='Add one, such as [nodes.plant] with inlets = ["inlet"] and outlets = ["residue", "y-grade"].',
+    )
+
+
+def _network(history: History, start: int, end: int) -> _Network:
+    nodes, remarks = nodes_for(history, end), []
+    earlier = [(t, history.at(t - 1).nodes) for t in history.starts if start < t < end]
+    links = {link.name: link for link in links_of(nodes)}
+    for changed, before in earlier:
+        if before and links_of(before) != links_of(history.at(changed).nodes):
+            remarks.append(
+                f"The nodes changed at {times.local(changed, history.current.plant.zone)}. The later ones are used "
+                "throughout. If the piping changed too, balance each side of that time."
+            )
+            links |= {
+                link.name: link for link in _retired(history, before, nodes, end) if link.name not in links
+            }
+    return _Network(list(links.values()), envelopes(nodes, list(links.values())), remarks)
+
+
+def _retired(
+    history: History, before: Mapping[str, Node], nodes: Mapping[str, Node], end: int
+) -> Iterator[Link]:
+    """A meter that was taken out of the plant still counts for what it measured until then."""
+    for link in links_of(before):
+        gone = link.role != "unmeasured" and link.name not in history.at(end - 1).meters
+        if gone and {link.source, link.target} <= {"", *nodes}:
+            yield link
+
+
+def _outside(books: Books, meters: Sequence[str], start: int, end: int) -> list[str]:
+    history, edges = books.history, np.array([start, end])
+    remarks = []
+    if late := [n for n in meters if sum(e.end - e.start for e in history.eras(n, start, end)) < end - start]:
+        remarks.append(
+            f"For some or all of the period the plant file had no {listed(late, 'or')}. "
+            "To backdate a meter: nglflow apply --setting meters.NAME --from TIME --reason TEXT"
+        )
+    specified = (name for name in meters if books.meter(name).uncertainty)
+    if since := [n for n in specified if not all(e.meter.uncertainty for e in history.eras(n, start, end))]:
+        remarks.append(
+            f"The uncertainties of {listed(since)} were stated only later. To backdate the last edit of the plant "
+            "file: nglflow apply --from TIME --reason TEXT. For one meter, add --setting meters.NAME.uncertainty"
+        )
+    others = (name for name in history.meters if name not in meters)
+    if flowed := [n for n in others if intervals.sums(books.db, n, edges, {"mass"}).get("mass", [0])[0]]:
+        remarks.append(f"Mass passed {listed(flowed)}, which no node lists.")
+    return remarks
+
+
+def _joined(days: Sequence[Total]) -> Total:
+    """Neighbouring totals as one, without reading their minutes again."""
+    sums: Counter[str] = Counter()
+    for day in days:
+        sums.update(day.sums)
+    return replace(
+        days[0],
+        end=days[-1].end,
+        sums=dict(sums),
+        parts=[part for day in days for part in day.parts],
+        closing_inventory=days[-1].closing_inventory,
+    )
+
+
+def _gauged(books: Books, days: Sequence[Total]) -> list[tuple[bool, bool]]:
+    """For each total, whether readings cover its first minute and its last."""
+
+    def covered(day: Total, instant: int) -> bool:
+        if day.kind != "tank" or day.coverage == 1:
+            return True
+        edges = times.floor(instant, MINUTE) + np.array([0, MINUTE])
+        return bool(intervals.sums(books.db, day.meter, edges, {"covered"}).get("covered", [0])[0])
+
+    return [(covered(day, day.start), covered(day, day.end - 1)) for day in days]
