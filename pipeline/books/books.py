@@ -1,8 +1,9 @@
 """An open ledger, with the plant file that names it."""
 
+from pathlib import Path
 from typing import Self
 
-from pipeline.ledger import records
+from pipeline.ledger import records, replica
 from pipeline.ledger.database import Database
 from pipeline.metering.history import Change, Edit, History
 from schemas.errors import InputError, suggest
@@ -10,16 +11,16 @@ from schemas.meters.base import Meter
 from schemas.plant import PlantFile
 from schemas.settings import Plant
 
-# The settings of the last ledger read, shared by the connections of a process, by the digest that names them.
-_histories: dict[bytes, History] = {}
+# Each ledger's settings as last read, with the digest that names them, shared by the connections of a process.
+_histories: dict[Path, tuple[bytes, History]] = {}
 
 
 class Books:
     """For one thread at a time. Settings come from `history`; `file` only says where things are."""
 
-    def __init__(self, file: PlantFile) -> None:
+    def __init__(self, file: PlantFile, db: Database | None = None) -> None:
         self.file = file
-        self.db = Database(file.plant.data_dir)
+        self.db = db or replica.connect(file.plant.data_dir)
         self._history: tuple[bytes, History] | None = None
 
     def __enter__(self) -> Self:
@@ -33,14 +34,13 @@ class Books:
         """As the ledger has it now: another process may have changed it."""
         digest = records.latest_of_kind(self.db, "settings") or b""
         if self._history is None or self._history[0] != digest:
-            if (history := _histories.get(digest)) is None:
+            if (known := _histories.get(self.db.folder)) is None or known[0] != digest:
                 with self.db.reading():
                     digest = records.latest_of_kind(self.db, "settings") or b""
                     first, *edits = records.of_kind(self.db, "settings")
                 history = History(first.body["settings"], [edit_of(record) for record in edits])
-                _histories.clear()
-                _histories[digest] = history
-            self._history = digest, history
+                known = _histories[self.db.folder] = digest, history
+            self._history = known
         return self._history[1]
 
     @property

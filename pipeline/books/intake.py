@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from pipeline.books import analyses
 from pipeline.books.books import Books
 from pipeline.ingest.frames import Arrival, check
-from pipeline.ledger import inbox, receipts, rejects
+from pipeline.ledger import inbox, receipts, rejects, replica
 from schemas.errors import InputError
 from schemas.frames import Ack
 
@@ -22,17 +23,35 @@ def store(books: Books, arrivals: Sequence[Arrival]) -> list[tuple[str, Ack]]:
     t, v = np.concatenate([a.t for a in arrivals]), np.concatenate([a.v for a in arrivals])
     spools: dict[tuple[str, str], list[int]] = {}
     with books.db.writing():
-        inbox.add(books.db, inbox.Delivery(keys, counts, t, v))
         for arrival in arrivals:
             _store_analyses(books, arrival)
             if arrival.problems:
                 _keep_aside(books, arrival)
             if arrival.id:
                 spools.setdefault((arrival.agent, arrival.id.epoch), []).append(arrival.id.seq)
-        return [
-            (agent, Ack(epoch=epoch, stored=receipts.add(books.db, agent, epoch, seqs)))
-            for (agent, epoch), seqs in spools.items()
-        ]
+        frames = [(agent, epoch, seqs) for (agent, epoch), seqs in spools.items()]
+        if isinstance(books.db, replica.Replica):
+            data = np.diff(t, prepend=0).astype("<i8").tobytes() + v.astype("<f8").tobytes()
+            replica.note(books.db, "frames", [keys, counts, frames], data)
+        return _receive(books, inbox.Delivery(keys, counts, t, v), frames)
+
+
+def replay(books: Books, head: Any, data: bytes) -> None:
+    """Take in the readings that `store` noted on another worker. Its analyses and rejects have their own notes."""
+    keys, counts, frames = head
+    count = sum(counts)
+    t, v = np.frombuffer(data, "<i8", count).cumsum(), np.frombuffer(data, "<f8", count, 8 * count)
+    _receive(books, inbox.Delivery([tuple(key) for key in keys], counts, t, v), frames)
+
+
+def _receive(
+    books: Books, delivery: inbox.Delivery, frames: Sequence[tuple[str, str, list[int]]]
+) -> list[tuple[str, Ack]]:
+    inbox.add(books.db, delivery)
+    return [
+        (agent, Ack(epoch=epoch, stored=receipts.add(books.db, agent, epoch, seqs)))
+        for agent, epoch, seqs in frames
+    ]
 
 
 def retry(books: Books) -> int:

@@ -1,10 +1,10 @@
 """The one way in for records."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from pipeline.books.books import Books, UnknownName
 from pipeline.books.effects import EFFECTS, UNDO
-from pipeline.ledger import chunks, records
+from pipeline.ledger import chunks, mirror, records, replica
 from pipeline.ledger.chunks import Chunk
 from pipeline.ledger.records import Record
 from schemas.errors import InputError
@@ -14,11 +14,21 @@ def enter(books: Books, record: Record, readings: Iterable[Chunk] | None = None)
     """Append a record, with an import's readings, and mark what it makes out of date."""
     with books.db.writing():
         record = records.append(books.db, record)
+        replica.note(books.db, "record", [vars(record), readings is not None])
         if readings is not None:
-            chunks.add_sealed(books.db, f"import:{record.id}", readings)
+            chunks.add_sealed(books.db, f"import:{record.id}", _noted(books, readings))
+        replica.note(books.db, "entered", mirror.head_of_records(books.db))
         if effect := EFFECTS.get(record.kind):
             effect(books, record)
     return record
+
+
+def _noted(books: Books, readings: Iterable[Chunk]) -> Iterator[Chunk]:
+    for chunk in readings:
+        replica.note(
+            books.db, "chunk", [chunk.tag, chunk.unit, chunk.first, chunk.last, chunk.usable], chunk.data
+        )
+        yield chunk
 
 
 def withdrawn(books: Books) -> set[int]:

@@ -40,7 +40,7 @@ class Live:
     @property
     def consuming(self) -> bool:
         turning = time.monotonic() - self.last_turn < STALL_SECONDS
-        return self.subscribed and turning and "ledger" not in self.faults
+        return self.subscribed and turning and "ledger" not in self.faults and "stream" not in self.faults
 
     def agent(self, name: str) -> Agent:
         return self.agents.get(name) or self.agents.setdefault(name, Agent())

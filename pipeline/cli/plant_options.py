@@ -1,6 +1,7 @@
 """What the commands that work on a plant have in common."""
 
 import getpass
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,13 +40,29 @@ def author(name: str = "") -> str:
 
 @contextmanager
 def open_books(config: Path, *, load: bool = True) -> Iterator["Books"]:
-    """The plant's books. An edit to the plant file is recorded first, unless `load` is false."""
+    """The plant's books. An edit to the plant file is recorded first, unless `load` is false.
+
+    Of a plant in a fleet they are a view that has caught up, and only `apply` records an edit.
+    """
     from pipeline.books import settings
     from pipeline.books.books import Books
     from pipeline.books.plant_file import read_plant_file
     from pipeline.ledger.database import StorageError
+    from pipeline.ledger.replica import MARKER
 
-    with Books(read_plant_file(config)) as books:
+    file = read_plant_file(config)
+    if os.environ.get("NGLFLOW_NATS") or (file.plant.data_dir / MARKER).exists():
+        from pipeline.fleet.remote import fleet_books
+
+        with fleet_books(file) as books:
+            # Each machine has its own copy of the file, and an old one must not undo anything.
+            if load and settings.unrecorded(books):
+                remark(
+                    f"{config} differs from the fleet's settings, which hold. `nglflow apply` would load it."
+                )
+            yield books
+        return
+    with Books(file) as books:
         try:
             if (load or settings.is_new(books)) and (edit := settings.load(books, author())):
                 remark(describe_edit(books, edit, advise=True))

@@ -9,7 +9,8 @@ from pipeline.books import alarms, announcements, judging
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.books.watch import Watch
-from pipeline.service.link import Link
+from pipeline.ledger import replica
+from pipeline.service.link import Channel
 from schemas import times
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ _MOST_RETAINED = 500  # alarms, so that the message suits any broker
 
 
 class Annunciator:
-    def __init__(self, books: Books, link: Link, live: Live) -> None:
+    def __init__(self, books: Books, link: Channel, live: Live) -> None:
         self._books, self._link, self._live = books, link, live
         self._watch = Watch(books, live, times.now())
         self._waiting: deque[str] = deque()
@@ -71,6 +72,7 @@ class Annunciator:
                 "count": len(standing),
                 "alarms": [alarms.row(books, alarm) for alarm in standing[:_MOST_RETAINED]],
             }
+            replica.fence(books.db)
             self._link.publish(f"nglflow/v1/{books.plant.id}/alarms", json.dumps(document), retain=True)
             self._retained, self._repeat_at = outline, time.monotonic() + _REPEAT
 

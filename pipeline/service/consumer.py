@@ -1,6 +1,7 @@
 """The loop at the heart of the service: take frames, commit them, acknowledge them, derive."""
 
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -10,8 +11,9 @@ from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.ingest.frames import check
 from pipeline.ledger.database import StorageError
+from pipeline.ledger.replica import Overtaken
 from pipeline.service.annunciator import Annunciator
-from pipeline.service.link import Link, Message
+from pipeline.service.link import Channel, Message
 from pipeline.service.upkeep import Upkeep
 from schemas import times
 from schemas.mqtt import topic
@@ -23,7 +25,7 @@ _AFTER_FAILURE = 5.0  # s before a step that failed is tried again
 
 
 class Consumer:
-    def __init__(self, books: Books, link: Link, live: Live) -> None:
+    def __init__(self, books: Books, link: Channel, live: Live) -> None:
         self._books, self._link, self._live = books, link, live
         self._plant = books.plant.id
         self._upkeep, self._annunciator = Upkeep(books), Annunciator(books, link, live)
@@ -42,7 +44,7 @@ class Consumer:
         except StorageError as error:
             log.warning("the last readings are stored, and will be integrated at the next start: %s", error)
 
-    def _take(self, messages: list[Message]) -> None:
+    def _take(self, messages: list[Message], tries: int = 3) -> None:
         for message in messages:
             if message.leaf == "status":
                 self._live.agent(message.agent).status = message.payload
@@ -53,6 +55,10 @@ class Consumer:
             now, owners = times.now(), self._books.history.owners
             arrivals = [check(frame.agent, frame.payload, now, owners) for frame in frames]
             acks = intake.store(self._books, arrivals)
+        except Overtaken:  # in a fleet, by a command; the next transaction begins by catching up
+            if tries > 1:
+                self._take(frames, tries - 1)
+            return
         except StorageError as error:
             self._fault("ledger", f"frames cannot be stored, so they stay with their agents: {error}")
             return
@@ -67,6 +73,8 @@ class Consumer:
             return False
         try:
             busy = step()
+        except Overtaken:
+            return True
         except Exception as error:
             self._fault(part, f"{results} cannot be brought up to date: {error!r}")
             self._resume_at[part] = time.monotonic() + _AFTER_FAILURE
@@ -76,5 +84,5 @@ class Consumer:
 
     def _fault(self, part: str, message: str) -> None:
         if self._live.faults.get(part) != message:
-            log.error("%s", message, exc_info=part != "ledger")
+            log.error("%s", message, exc_info=not isinstance(sys.exception(), StorageError))
         self._live.faults[part] = message

@@ -7,7 +7,7 @@ import logging
 import secrets
 import socket
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
@@ -28,6 +28,16 @@ class Message(NamedTuple):
     agent: str
     leaf: str  # the topic's last part
     payload: bytes
+
+
+class Channel(Protocol):
+    """Where a consumer gets its frames, and sends its acknowledgements."""
+
+    def receive(self, timeout: float) -> list[Message]: ...
+
+    def publish(self, name: str, payload: str | bytes, *, retain: bool = False) -> None: ...
+
+    def close(self) -> None: ...
 
 
 class Link:

@@ -11,11 +11,12 @@ import uvicorn
 
 from pipeline.books.books import Books
 from pipeline.books.live import Live
+from pipeline.ledger import replica
 from pipeline.ledger.locks import exclusive
 from pipeline.service import bookkeeper
 from pipeline.service.broker import EmbeddedBroker, claim
 from pipeline.service.consumer import Consumer
-from pipeline.service.link import Link
+from pipeline.service.link import Channel, Link
 from pipeline.web.app import create_app
 from pipeline.web.site import Site
 from schemas.errors import InputError
@@ -31,16 +32,52 @@ class PartFailed(Exception):
     """A part of the service died. The process should end, so that its supervisor starts it again."""
 
 
+class Parts:
+    """Threads that stop, in the reverse of their order of starting, when the stack is closed."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self.threads: list[threading.Thread] = []
+
+    def start(self, name: str, work: Callable[[threading.Event], None]) -> None:
+        """Run `work` in a thread until its event is set."""
+        stop = threading.Event()
+        thread = threading.Thread(target=work, args=(stop,), name=name, daemon=True)
+        thread.start()
+        self.threads.append(thread)
+        self._stack.callback(thread.join, _GRACE)
+        self._stack.callback(stop.set)
+
+    def start_plant(self, file: PlantFile, live: Live, link: Callable[[], Channel]) -> None:
+        """All that serves one plant, on one machine or in a fleet."""
+        if file.influxdb:
+            from pipeline.sinks.influx import InfluxSink
+
+            self.start("influxdb", partial(InfluxSink(file.influxdb).run, file, live))
+        if file.alarms.webhook:
+            from pipeline.sinks.webhook import WebhookSink
+
+            self.start("webhook", partial(WebhookSink(file.alarms.webhook).run, file, live))
+        self.start("bookkeeper", partial(bookkeeper.run, file, live))
+        self.start("consumer", Consumer(Books(file), link(), live).run)
+
+    def check(self) -> None:
+        for thread in self.threads:
+            if not thread.is_alive():
+                raise PartFailed(f"the {thread.name} thread stopped")
+
+
 class Service:
     """Runs while it is entered. The plant file must have been loaded into the ledger."""
 
     def __init__(self, file: PlantFile) -> None:
         self.file, self.live = file, Live()
-        self._threads: list[threading.Thread] = []
         self._broker: EmbeddedBroker | None = None
 
     def __enter__(self) -> Self:
         file = self.file
+        if (file.plant.data_dir / replica.MARKER).exists():
+            raise replica.in_a_fleet(file.plant.id)
         with ExitStack() as self._stack:
             if not self._stack.enter_context(exclusive(file.plant.data_dir, "run")):
                 raise InputError(
@@ -49,22 +86,14 @@ class Service:
                     remedy="Stop it first, or give this plant a data_dir of its own.",
                 )
             listener = self._stack.enter_context(claim(file.http.listen, "http.listen"))
-            if file.influxdb:
-                from pipeline.sinks.influx import InfluxSink
-
-                self._start("influxdb", partial(InfluxSink(file.influxdb).run, file, self.live))
-            if file.alarms.webhook:
-                from pipeline.sinks.webhook import WebhookSink
-
-                self._start("webhook", partial(WebhookSink(file.alarms.webhook).run, file, self.live))
-            self._start("bookkeeper", partial(bookkeeper.run, file, self.live))
-            self._start("consumer", Consumer(Books(file), self._link(), self.live).run)
+            self._parts = Parts(self._stack)
+            self._parts.start_plant(file, self.live, self._link)
 
             app = create_app(Site(file, self.live))
             server = uvicorn.Server(
                 uvicorn.Config(app, log_config=None, log_level="warning", timeout_graceful_shutdown=1)
             )
-            self._start("http", lambda _: server.run([listener]))
+            self._parts.start("http", lambda _: server.run([listener]))
             self._stack.callback(setattr, server, "should_exit", True)
             self._running = self._stack.pop_all()
         return self
@@ -74,9 +103,7 @@ class Service:
 
     def supervise(self) -> None:
         """Call this every second or so."""
-        for thread in self._threads:
-            if not thread.is_alive():
-                raise PartFailed(f"the {thread.name} thread stopped")
+        self._parts.check()
         if self._broker and not self._broker.running:
             log.warning("the embedded broker stopped; starting it again")
             try:
@@ -92,12 +119,3 @@ class Service:
         self._stack.callback(self._broker.stop)
         self._broker.start()
         return Link(self.file.plant.id, self._broker.endpoint, self._broker.credentials, self.live)
-
-    def _start(self, name: str, work: Callable[[threading.Event], None]) -> None:
-        """Run `work` in a thread until its event is set. Parts stop in the reverse of their order of starting."""
-        stop = threading.Event()
-        thread = threading.Thread(target=work, args=(stop,), name=name, daemon=True)
-        thread.start()
-        self._threads.append(thread)
-        self._stack.callback(thread.join, _GRACE)
-        self._stack.callback(stop.set)

@@ -5,10 +5,12 @@ import logging
 import re
 import threading
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from pipeline.books.books import Books
 from pipeline.books.live import Live
-from pipeline.ledger import outbox, points, rejects
+from pipeline.ledger import mirror, outbox, points, rejects, replica
 from pipeline.ledger.database import StorageError
 from pipeline.ledger.locks import exclusive
 from pipeline.sinks.influx_writer import InfluxWriter, NotWritten
@@ -23,6 +25,7 @@ READER = "influxdb"
 _BATCH = 5000  # lines, the size that InfluxDB recommends
 _IDLE, _LONGEST_BACKOFF = 0.5, 15.0  # s
 _RETRY_REFUSED = 3600  # s
+_SUSPICIOUS = 3.0  # s for one write: half of a lease
 
 
 class InfluxSink:
@@ -54,7 +57,8 @@ class InfluxSink:
                     break
         if not (taken or others):
             return False
-        refused = self._writer.write(lines)
+        with _fenced(books, taken):
+            refused = self._writer.write(lines)
         with books.db.writing():
             for text, reason in refused:
                 rejects.add(books.db, READER, reason, text.encode())
@@ -68,7 +72,9 @@ class InfluxSink:
         return True
 
     def drain(self, books: Books) -> bool:
-        """Send everything, for a command. False if a service is running, which will do it."""
+        """Send everything, for a command. False if a service or a fleet is running, which will do it."""
+        if isinstance(books.db, replica.Replica):
+            return False
         with exclusive(books.db.folder, READER) as ours:
             while ours and self.send_some(books):
                 pass
@@ -107,6 +113,24 @@ class InfluxSink:
             stop.wait(pause)
 
 
+@contextmanager
+def _fenced(books: Books, taken: Sequence[outbox.Pending]) -> Iterator[None]:
+    """In a fleet, send only as the plant's holder, and let the next holder know what may have been sent."""
+    db = books.db
+    if not isinstance(db, replica.Replica):
+        yield
+        return
+    minutes = mirror.minutes_of(db, ((pending.meter, pending.start, pending.end) for pending in taken))
+    began = time.monotonic()
+    replica.fence(db, "owed", minutes)
+    try:
+        yield
+    finally:
+        # InfluxDB has no fence. After a pause just here, our values may have replaced a successor's.
+        if time.monotonic() - began > _SUSPICIOUS:
+            db.stream.post("late", minutes)
+
+
 def requeue_refused(books: Books) -> int:
     """Queue again the points that InfluxDB refused, in case the cause has been put right."""
     refused = [reject for reject in rejects.listing(books.db) if reject.source == READER]
@@ -115,8 +139,11 @@ def requeue_refused(books: Books) -> int:
             for reject in refused:
                 text = (rejects.payload(books.db, reject.id) or b"").decode()
                 if point := re.match(r"ngl_(?:meter|component)\b.*?,meter=([\w-]+).* (\d+)$", text):
-                    outbox.add_stored(books.db, point[1], int(point[2]), int(point[2]) + MINUTE)
+                    minute = point[1], int(point[2]), int(point[2]) + MINUTE
+                    outbox.add_stored(books.db, *minute)
+                    replica.note(books.db, "owed", mirror.minutes_of(books.db, [minute]))
                 else:
                     points.send_again(books.db)
+                    replica.note(books.db, "points_owed")
                 rejects.remove(books.db, reject.id)
     return len(refused)

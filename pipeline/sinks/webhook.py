@@ -9,7 +9,7 @@ from urllib3.exceptions import HTTPError
 
 from pipeline.books.books import Books
 from pipeline.books.live import Live
-from pipeline.ledger import notices, rejects
+from pipeline.ledger import notices, rejects, replica
 from pipeline.ledger.database import StorageError
 from pipeline.sinks.influx_writer import NotWritten, retry_seconds
 from schemas.alarms import Webhook
@@ -43,6 +43,7 @@ class WebhookSink:
             return False
         number, body = notice
         headers = self._headers | {"Idempotency-Key": hashlib.sha256(body.encode()).hexdigest()[:32]}
+        replica.fence(books.db)
         try:
             answer = self._pool.request("POST", self._url, body=body, headers=headers, preload_content=False)
             answer.close()

@@ -1,0 +1,1 @@
+"""Many plants on many workers, with NATS JetStream as the record. Only fleets import this."""
