@@ -99,12 +99,17 @@ def _on_uncertainty(balance: Balance) -> Iterator[str]:
             f"No uncertainty is stated for {listed(names)}, and none is assumed. "
             'Add one to each meter, as in uncertainty = "0.25 %".'
         )
-    lacking = {name: flow.errors.unspecified for name, flow in flows.items() if flow.mass.stated}
-    if names := [n for n, keys in lacking.items() if any(key.startswith("analysis") for key in keys)]:
-        yield f"The analyses of {listed(names)} lack a stated uncertainty, so some or all components have no band."
-    instruments = {n: [key for key in keys if not key.startswith("analysis")] for n, keys in lacking.items()}
-    if partly := [f"{name} ({', '.join(keys)})" for name, keys in instruments.items() if keys]:
-        yield f"The bands leave out instruments that have no stated uncertainty: {listed(partly)}."
+    bandless, partly = [], []
+    for name, flow in flows.items():
+        lacking = flow.errors.unspecified if flow.mass.stated else []
+        shares = {"analysis", *(f"analysis of {component}" for component in flow.total.components)}
+        bandless += [name] if shares.intersection(lacking) else []
+        if others := [key for key in lacking if key not in shares]:
+            partly.append(f"{name} ({', '.join(others)})")
+    if bandless:
+        yield f"The analyses of {listed(bandless)} lack a stated uncertainty, so some or all components have no band."
+    if partly:
+        yield f"The bands leave out what has no stated uncertainty: {listed(partly)}."
 
 
 def _mass(balance: Balance, kg: float) -> str:

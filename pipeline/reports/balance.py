@@ -31,8 +31,8 @@ def document(result: Json, node: str | None = None) -> Document:
         Section("Summary", list(_summary(result))),
         Section("Streams", list(_streams(result))),
         Section("Reconciliation", list(_reconciliation(result))),
-        *(Section(_title(each), list(_node(result, each))) for each in chosen),
         Section("Recovery", list(_recovery(result, chosen[0]))),
+        *(Section(_title(each), list(_node(result, each))) for each in chosen),
         Section("Days", list(_days(result, chosen, zone))),
         Section("Basis", list(_basis(result))),
     ]
@@ -95,17 +95,31 @@ def _streams(result: Json) -> Iterator[Block]:
     units, streams = result["units"], [s for s in result["streams"] if s["role"] != "unmeasured"]
     yield Table(
         [
-            *map(Column, ("Stream", "From", "To")),
-            *(_column(_NAMES[measure], units[measure]) for measure in MEASURES),
+            *map(Column, ("Stream", "Description")),
             Column("Coverage", "%", 2),
             _column("Estimated", units["mass"]),
             Column("Analysis"),
         ],
         [
             [
-                *(s["stream"], s["from"], "stock" if s["role"] == "inventory" else s["to"]),
-                *(s[measure] for measure in MEASURES),
-                *(_coverage(s["coverage"]), s["estimated_mass"], _words(s["status"])),
+                s["stream"],
+                s["description"],
+                _coverage(s["coverage"]),
+                s["estimated_mass"],
+                _words(s["status"]),
+            ]
+            for s in streams
+        ],
+        "Coverage and analyses",
+    )
+    yield Table(
+        [*map(Column, ("Stream", "From", "To")), *(_column(_NAMES[m], units[m]) for m in MEASURES)],
+        [
+            [
+                s["stream"],
+                s["from"],
+                "stock" if s["role"] == "inventory" else s["to"],
+                *(s[m] for m in MEASURES),
             ]
             for s in streams
         ],
@@ -154,13 +168,13 @@ def _reconciliation(result: Json) -> Iterator[Block]:
     if found["suspects"]:
         yield Table(
             [
-                Column("Rank", decimals=0),
                 Column("Stream"),
+                Column("Rank", decimals=0),
                 _column("Reads high by", unit),
                 Column("Test", "σ", 2),
             ],
             [
-                [rank, name, bias, group["statistic"]]
+                [name, rank, bias, group["statistic"]]
                 for rank, group in enumerate(found["suspects"], 1)
                 for name, bias in group["biases"].items()
             ],
@@ -178,14 +192,16 @@ def _reconciliation(result: Json) -> Iterator[Block]:
 
 def _node(result: Json, node: Json) -> Iterator[Block]:
     units = result["units"]
+    if node["description"]:
+        yield node["description"]
     yield node["finding"]
     measures = [(f"{_NAMES[m]} ({units[m]})", node[m]) for m in MEASURES if node[m]]
     yield _closures("Totals", Column("Measure"), measures, "")
     if node["components"]:
-        yield Figure(f"Gain or loss of each component's mass. {_KEY}", figures.component_bands(node))
+        yield Figure(f"Gain or loss by component: {node['node']}. {_KEY}", figures.component_bands(node))
         for measure in MEASURES[:2]:
             lines = [(name, each[measure]) for name, each in node["components"].items()]
-            title = f"{_NAMES[measure]} by component"
+            title = f"{_NAMES[measure]} by component: {node['node']}"
             yield _closures(title, Column("Component"), lines, units[measure], node[measure])
 
 
@@ -207,7 +223,7 @@ def _recovery(result: Json, node: Json) -> Iterator[Block]:
             Column("±", "%", 2),
         ],
         [[name, *(each[key] for key in keys)] for name, each in found["components"].items()],
-        f"Liquids of {found['inlet_gas']:,.0f} {units['gas_equivalent']} of inlet gas",
+        f"Liquids of {found['inlet_gas']:,.0f} {units['gas_equivalent']} of inlet gas: {node['node']}",
         ["total", *(found["total"][key] for key in keys)],
     )
     headings = ("Inlet gas", "Residue gas", "Inlet less residue", "Liquids made")

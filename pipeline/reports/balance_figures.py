@@ -148,7 +148,9 @@ def _reach(rows: Sequence[Json]) -> float:
     sizes = sorted(max(abs(r["imbalance_percent"] or 0), r["uncertainty_percent"] or 0) for r in rows) or [0]
     largest = max(min(sizes[-1], 20 * sizes[len(sizes) // 2] or math.inf), 0.01)
     power = 10.0 ** math.floor(math.log10(largest))
-    return next(step * power for step in (1, 2, 3, 4, 6, 8, 10, 20) if step * power >= 1.03 * largest)
+    return next(
+        step * power for step in (1, 1.2, 1.6, 2, 3, 4, 6, 8, 10, 12) if step * power >= 1.03 * largest
+    )
 
 
 def _ticks(reach: float) -> list[float]:
