@@ -12,6 +12,7 @@ from pipeline.ledger import analyses, records
 from pipeline.ledger.records import Record
 from pipeline.metering.constants import admit, on_record
 from pipeline.metering.history import History
+from pipeline.metering.nitrogen_free import without_air
 from pipeline.metering.timeline import timeline
 from pipeline.metering.totals import Span
 from schemas import times
@@ -42,19 +43,32 @@ def add(
         raise InputError(
             "the sample's period starts in the future, or before 1990", remedy="Check its dates."
         )
-    content: dict[str, object] = {"meter": meter_id, "start": start, "end": end, "online": online}
-    content["analysis"] = analysis.model_dump(mode="json", exclude_none=True)
+    content = _content(meter_id, start, end, analysis, online)
     with books.db.writing():
         admit(analysis, books.history.at(start))
         edition = admit(analysis, books.history.current).edition
-        rivals = [s for s in analyses.overlapping(books.db, meter_id, start, end) if s.online == online]
-        for rival in rivals if online else rivals[-1:]:
-            record = records.get(books.db, rival.record)
-            if record and content.items() <= record.body.items():
-                return None
+        if repeated(books, meter_id, start, end, analysis, online=online):
+            return None
         return enter(
             books, Record("analysis", content | {"origin": origin, "edition": edition}, author, reason)
         )
+
+
+def repeated(
+    books: Books, meter_id: str, start: int, end: int, analysis: Analysis, *, online: bool = False
+) -> Record | None:
+    """The record by which this analysis is in force for these whole minutes already."""
+    rivals = [s for s in analyses.overlapping(books.db, meter_id, start, end) if s.online == online]
+    for rival in rivals if online else rivals[-1:]:
+        record = records.get(books.db, rival.record)
+        if record and _content(meter_id, start, end, analysis, online).items() <= record.body.items():
+            return record
+    return None
+
+
+def _content(meter_id: str, start: int, end: int, analysis: Analysis, online: bool) -> dict[str, object]:
+    reported = analysis.model_dump(mode="json", exclude_none=True)
+    return {"meter": meter_id, "start": start, "end": end, "online": online, "analysis": reported}
 
 
 def spans(books: Books, meter_id: str, start: int, end: int) -> list[Span]:
@@ -69,10 +83,17 @@ def _spans(books: Books, history: History, meter_id: str, start: int, end: int) 
         for a, b in pairwise([applied.start, *changes, applied.end]):
             meter = history.at(a).meters.get(meter_id)
             final = applied.covered and (not sampled.online or bool(meter and meter.chromatograph_is_final))
-            composition = _composition(
-                records.body_text(books.db, sampled.record), history, history.start_of(a)
-            )
-            yield Span(a, b, sampled.record, composition, final)
+            mixture = _composition(records.body_text(books.db, sampled.record), history, history.start_of(a))
+            if meter and meter.nitrogen_free:
+                mixture = without_air(mixture)
+            yield Span(a, b, sampled.record, mixture, final)
+
+
+def composition(books: Books, record_id: int, instant: int, *, nitrogen_free: bool = False) -> Composition:
+    """An analysis on record, under the constants that hold at `instant`."""
+    history = books.history
+    mixture = _composition(records.body_text(books.db, record_id), history, history.start_of(instant))
+    return without_air(mixture) if nitrogen_free else mixture
 
 
 @lru_cache(maxsize=4096)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from pipeline.books import analyses, derive
+from pipeline.books import analyses, derive, reviews
 from pipeline.books.books import Books
 from pipeline.books.totals import as_derived
 from pipeline.ingest.analysis_file import Sample
@@ -22,6 +22,7 @@ class Restatement(NamedTuple):
     notes: list[str]  # what was assumed of the analysis
     before: Total
     after: Total
+    review: reviews.Review
 
     def as_row(self) -> dict[str, Any]:
         after = self.after.as_row()
@@ -30,6 +31,9 @@ class Restatement(NamedTuple):
             "repeat": self.repeat,
             **{key: after[key] for key in ("meter", "start", "end")},
             "notes": self.notes,
+            "state": self.review.state,
+            "reasons": list(self.review.doubts.values()),
+            "checks": [check._asdict() for check in self.review.checks],
             "before": self.before.as_row(),
             "after": after,
         }
@@ -51,7 +55,24 @@ class Restatement(NamedTuple):
             f"{period}{f': record {self.record}' if self.record else ''}",
             f"  {after['mass']:,.1f} {mass} is {after['volume']:,.1f} {volume}, {after['status']} (it was {was}).",
         ]
-        return "\n".join([*lines, *(f"  {note}" for note in (*self.notes, *self.after.notes))])
+        return "\n".join(
+            [*lines, *(f"  {note}" for note in (*self.notes, *self.after.notes, *self._verdict()))]
+        )
+
+    def _verdict(self) -> list[str]:
+        def named(outcome: str) -> str:
+            return (
+                ", ".join(c.check.replace("_", " ") for c in self.review.checks if c.outcome == outcome)
+                or "none"
+            )
+
+        lines = [f"Checks passed: {named('passed')}. Not made: {named('not_checked')}."]
+        lines += [f"DOUBTFUL: {reason}" for reason in self.review.doubts.values()]
+        if self.record and self.review.doubts:
+            lines.append(
+                f"It applies unless it is rejected: nglflow analyses accept|reject {self.record} --reason TEXT"
+            )
+        return lines
 
 
 def import_samples(
@@ -74,7 +95,7 @@ def import_samples(
             remedy="Give each its own from and to in the file, or keep one.",
         )
     derive.settle(books)
-    restated = []
+    changes, numbers = [], []
     with books.db.trying() if dry_run else books.db.writing():
         for sample in samples:
             try:
@@ -88,10 +109,16 @@ def import_samples(
             derive.settle(books, meter_id)
             [after] = as_derived(books, meter_id, period)
             notes = assumptions(sample.analysis, admit(sample.analysis, books.history.at(period[0])))
-            restated.append(
-                Restatement(record.id if record and not dry_run else None, not record, notes, before, after)
-            )
-    return restated
+            changes.append((record.id if record and not dry_run else None, not record, notes, before, after))
+            in_force = record or analyses.repeated(books, meter_id, *period, sample.analysis)
+            assert in_force
+            numbers.append(in_force.id)
+        pending = reviews.pending(books, numbers)
+    # The equations of state are slow, so they run once other writers can carry on.
+    judged = [each.judged() for each in pending]
+    if not dry_run:
+        reviews.note_doubts(books, judged, author)
+    return [Restatement(*change, review) for change, review in zip(changes, judged, strict=True)]
 
 
 def _placed(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.books import samples
+from pipeline.books import reviews, samples
 from pipeline.books.books import Books
 from pipeline.books.totals import as_derived
 from pipeline.calc.propagation import DEFAULT_TRIALS, Array, Method
@@ -46,10 +46,19 @@ def of_total(
 
 
 def rows(books: Books, totals: Sequence[Total]) -> list[dict[str, Any]]:
-    """Totals as the command and the API give them: with `uncertainty` where there is a specification."""
+    """Totals as the command and the API give them, with what bears on trusting them.
+
+    A row has `uncertainty` where there is a specification, and `doubtful_analyses` where it rests on any.
+    """
     found = []
-    for total in totals:
+    for total, doubts in zip(totals, reviews.unreviewed(books, totals), strict=True):
         row = total.as_row()
+        if doubts:
+            row["doubtful_analyses"] = sorted(doubts)
+            row["notes"] = row["notes"] + [
+                f"Analysis {number} is doubtful, and nobody has accepted or rejected it. {' '.join(reasons)}"
+                for number, reasons in doubts.items()
+            ]
         if any(era.meter.uncertainty for era in books.history.eras(total.meter, total.start, total.end)):
             row["uncertainty"] = of_total(books, total).as_row(budgets=False)
         found.append(row)

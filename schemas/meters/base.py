@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from schemas.alarms import MeterAlarms
 from schemas.errors import InputError
 from schemas.fields import Duration, Id, Section, milliseconds
+from schemas.meters.analysis_checks import AnalysisChecks
 from schemas.meters.inputs import RATE_OF, Counter, Input, Pressure, Temperature
 from schemas.meters.uncertainty import StatedOrSpecified
 from schemas.times import DAY
@@ -42,6 +43,8 @@ class Meter(Section):
     max_gap: Duration = "60s"  # the longest span between samples that still counts as measured
     agent: Id | None = None  # the only agent that may send this meter's tags
     chromatograph_is_final: bool = False  # true where no composite will follow its results
+    nitrogen_free: bool = False  # whether its analyses are taken without their nitrogen and oxygen
+    analysis_checks: AnalysisChecks = AnalysisChecks()
     alarms: MeterAlarms = MeterAlarms()
     uncertainty: StatedOrSpecified | None = None
 

@@ -1,0 +1,210 @@
+"""Checks of analyses, and what people decide about them.
+
+Checks are worked out when they are asked for, from what the ledger holds then. Three things go on record: an
+acceptance; a rejection, which is a withdrawal; and a doubt, so that totals can mention it without the checks.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pipeline.books import derive, evidence, journal
+from pipeline.books.books import Books, UnknownName
+from pipeline.ledger import analyses, analysis_records, records
+from pipeline.ledger.records import Record
+from pipeline.metering.analysis_checks import Check, Evidence, judge
+from pipeline.metering.timeline import Sampled, timeline
+from pipeline.metering.totals import Total
+from schemas.errors import InputError
+from schemas.times import EARLIEST, LATEST, iso
+
+State = Literal["passed", "doubtful", "accepted", "rejected"]
+DOUBT, ACCEPTANCE = "analysis_doubt", "analysis_acceptance"
+DEFAULT_LIMIT, MAX_LIMIT = 40, 10_000
+
+
+@dataclass(frozen=True)
+class Review:
+    analysis: Record
+    checks: Sequence[Check]
+    applies: bool  # false once it is rejected, or other analyses cover all of its period
+    decision: Record | None  # its withdrawal, or else its latest acceptance
+
+    @property
+    def doubts(self) -> dict[str, str]:
+        """The reason of each check that doubts it."""
+        return {check.check: check.reason for check in self.checks if check.outcome == "doubtful"}
+
+    @property
+    def state(self) -> State:
+        if self.decision and self.decision.kind != ACCEPTANCE:
+            return "rejected"
+        if _unanswered(self.doubts, self.decision):
+            return "doubtful"
+        return "accepted" if self.decision else "passed"
+
+    def as_row(self) -> dict[str, Any]:
+        body, decision = self.analysis.body, self.decision
+        return {
+            "record": self.analysis.id,
+            "meter": body["meter"],
+            "start": iso(body["start"]),
+            "end": iso(body["end"]),
+            "source": "chromatograph" if body["online"] else "lab",
+            "origin": body["origin"],
+            "author": self.analysis.author,
+            "recorded": iso(self.analysis.recorded),
+            "state": self.state,
+            "applies": self.applies,
+            "reasons": list(self.doubts.values()),
+            "checks": [check._asdict() for check in self.checks],
+            "decision": decision
+            and {
+                "record": decision.id,
+                "action": "accepted" if decision.kind == ACCEPTANCE else "rejected",
+                "author": decision.author,
+                "reason": decision.reason,
+                "recorded": iso(decision.recorded),
+            },
+            "analysis": body["analysis"],
+        }
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A review with everything read from the ledger, and the slow part still to do."""
+
+    analysis: Record
+    evidence: Evidence
+    applies: bool
+    decision: Record | None
+
+    def judged(self) -> Review:
+        return Review(self.analysis, judge(self.evidence), self.applies, self.decision)
+
+
+def of_meter(
+    books: Books, meter_id: str, start: int = EARLIEST, end: int = LATEST, *, limit: int = DEFAULT_LIMIT
+) -> list[Review]:
+    """Those that overlap the range, the newest first: up to `limit` of the lab's, and of the chromatograph's."""
+    books.meter(meter_id)
+    if not 1 <= limit <= MAX_LIMIT:
+        raise InputError(f"the limit is from 1 to {MAX_LIMIT:,}")
+    if end <= start:
+        raise InputError("the range does not end after it starts")
+    derive.settle(books, meter_id)
+    with books.db.reading():
+        gone = [
+            s for s, _ in analysis_records.withdrawn(books.db, meter_id) if s.end > start and s.start < end
+        ]
+        found: list[Sampled] = []
+        for online in (False, True):
+            in_force = analysis_records.latest(books.db, meter_id, start, end, online, limit)
+            found += _newest_first([*in_force, *(s for s in gone if s.online == online)])[:limit]
+        waiting = pending(books, [sampled.record for sampled in _newest_first(found)])
+    return [each.judged() for each in waiting]
+
+
+def of_record(books: Books, record_id: int) -> Review:
+    derive.settle(books, _analysis(books, record_id).body["meter"])
+    with books.db.reading():
+        [waiting] = pending(books, [record_id])
+    return waiting.judged()
+
+
+def pending(books: Books, record_ids: Iterable[int]) -> list[Pending]:
+    """The quick half of reviewing, for a caller that is in a transaction."""
+    accepted, withdrawals = _latest(books, ACCEPTANCE), _latest(books, "withdrawal")
+    found = []
+    for record in (_analysis(books, record_id) for record_id in record_ids):
+        meter_id, start, end = (record.body[key] for key in ("meter", "start", "end"))
+        spans = timeline(analyses.overlapping(books.db, meter_id, start, end), start, end)
+        applies = any(span.sampled.record == record.id for span in spans)
+        decision = withdrawals.get(record.id) or accepted.get(record.id)
+        found.append(Pending(record, evidence.gather(books, record, accepted), applies, decision))
+    return found
+
+
+def accept(books: Books, record_id: int, author: str, reason: str) -> Review:
+    """Answer the doubts that there are now. If another check comes to doubt it, it is doubtful again."""
+    _require(author, reason, "accepting")
+    review = of_record(books, record_id)
+    with books.db.writing():
+        if record_id in journal.withdrawn(books):
+            raise InputError(f"analysis {record_id} is rejected", remedy="To use it, import it again.")
+        earlier, noted = _latest(books, ACCEPTANCE).get(record_id), _latest(books, DOUBT).get(record_id)
+        doubts = (noted.body["doubts"] if noted else {}) | review.doubts
+        if earlier and not _unanswered(doubts, earlier):
+            raise InputError(f"analysis {record_id} was accepted already, by {earlier.author}")
+        body = _about(review, (earlier.body["doubts"] if earlier else {}) | doubts)
+        decision = journal.enter(books, Record(ACCEPTANCE, body, author, reason))
+    return Review(review.analysis, review.checks, review.applies, decision)
+
+
+def reject(books: Books, record_id: int, author: str, reason: str) -> Review:
+    """Take it out of force. Its period is restated with whichever analysis then applies."""
+    _require(author, reason, "rejecting")
+    _analysis(books, record_id)
+    journal.withdraw(books, record_id, author, reason)
+    return of_record(books, record_id)
+
+
+def note_doubts(books: Books, reviews: Sequence[Review], author: str) -> None:
+    """Put on record each change in which checks doubt an analysis."""
+    with books.db.writing():
+        noted = _latest(books, DOUBT)
+        for review in (each for each in reviews if each.state != "rejected"):
+            before = noted.get(review.analysis.id)
+            if review.doubts.keys() != set(before.body["doubts"] if before else ()):
+                noted[review.analysis.id] = journal.enter(
+                    books, Record(DOUBT, _about(review, review.doubts), author)
+                )
+
+
+def unreviewed(books: Books, totals: Sequence[Total]) -> list[dict[int, list[str]]]:
+    """For each total, the analyses under it with a doubt on record that nobody has answered, and the reasons."""
+    noted = _latest(books, DOUBT)
+    accepted = _latest(books, ACCEPTANCE) if noted else {}
+    doubts = {
+        number: _unanswered(doubt.body["doubts"], accepted.get(number)) for number, doubt in noted.items()
+    }
+    return [
+        {
+            part.span.record: doubts[part.span.record]
+            for part in total.counted_parts
+            if doubts.get(part.span.record)
+        }
+        for total in totals
+    ]
+
+
+def _unanswered(doubts: Mapping[str, str], acceptance: Record | None) -> list[str]:
+    return [
+        reason for check, reason in doubts.items() if not acceptance or check not in acceptance.body["doubts"]
+    ]
+
+
+def _about(review: Review, doubts: Mapping[str, str]) -> dict[str, Any]:
+    return {"record": review.analysis.id, "meter": review.analysis.body["meter"], "doubts": doubts}
+
+
+def _latest(books: Books, kind: str) -> dict[int, Record]:
+    """By the record that each is about."""
+    return {record.body["record"]: record for record in records.of_kind(books.db, kind)}
+
+
+def _newest_first(found: Iterable[Sampled]) -> list[Sampled]:
+    return sorted(found, key=lambda sampled: (sampled.start, sampled.record), reverse=True)
+
+
+def _analysis(books: Books, record_id: int) -> Record:
+    record = records.get(books.db, record_id)
+    if record is None or record.kind != "analysis":
+        raise UnknownName(f"there is no analysis {record_id}", remedy="`nglflow analyses` lists them.")
+    return record
+
+
+def _require(author: str, reason: str, action: str) -> None:
+    for what, text in (("a name", author), ("a reason", reason)):
+        if not text.strip():
+            raise InputError(f"{action} an analysis needs {what}")
