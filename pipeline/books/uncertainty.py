@@ -9,14 +9,16 @@ from pipeline.books import reviews, samples
 from pipeline.books.books import Books
 from pipeline.books.totals import as_derived
 from pipeline.calc.propagation import DEFAULT_TRIALS, Array, Method
-from pipeline.ledger import analysis_records, intervals
-from pipeline.metering.error_models import Stretch
+from pipeline.ledger import analysis_records, intervals, pruned
+from pipeline.metering.errors.mass_errors import Stretch
 from pipeline.metering.history import Era
 from pipeline.metering.totals import Total
 from pipeline.metering.uncertainty import Uncertainty
 from pipeline.metering.uncertainty_model import Source
 from schemas import times
 from schemas.meters.static import Tank
+
+MOST_INTERVALS = 2_000  # rows; each costs a millisecond or two
 
 
 def of_total(
@@ -50,7 +52,7 @@ def rows(books: Books, totals: Sequence[Total]) -> list[dict[str, Any]]:
 
     A row has `uncertainty` where there is a specification, and `doubtful_analyses` where it rests on any.
     """
-    found = []
+    found, history = [], books.history
     for total, doubts in zip(totals, reviews.unreviewed(books, totals), strict=True):
         row = total.as_row()
         if doubts:
@@ -59,8 +61,14 @@ def rows(books: Books, totals: Sequence[Total]) -> list[dict[str, Any]]:
                 f"Analysis {number} is doubtful, and nobody has accepted or rejected it. {' '.join(reasons)}"
                 for number, reasons in doubts.items()
             ]
-        if any(era.meter.uncertainty for era in books.history.eras(total.meter, total.start, total.end)):
-            row["uncertainty"] = of_total(books, total).as_row(budgets=False)
+        if any(era.meter.uncertainty for era in history.eras(total.meter, total.start, total.end)):
+            if len(totals) <= MOST_INTERVALS:
+                row["uncertainty"] = of_total(books, total).as_row(budgets=False)
+            elif total is totals[-1]:
+                row["notes"] = [
+                    *row["notes"],
+                    f"Uncertainty is given for up to {MOST_INTERVALS:,} rows at a time.",
+                ]
         found.append(row)
     return found
 
@@ -70,7 +78,9 @@ def _stretch(books: Books, era: Era, total: Total) -> Stretch:
         return Stretch(era, total, _offsets(books, total) if era.meter.uncertainty else None)
     gauged = era.meter.uncertainty and not era.meter.uncertainty.mass
     return Stretch(
-        era, total, ends=tuple(_readings(books, era, t) if gauged else {} for t in (era.start, era.end))
+        era,
+        total,
+        ends=tuple(_readings(books, total, era, t) if gauged else {} for t in (era.start, era.end)),
     )
 
 
@@ -83,6 +93,9 @@ def _offsets(books: Books, total: Total) -> Array | None:
     return intervals.sums(books.db, total.meter, edges, {column}).get(column)
 
 
-def _readings(books: Books, era: Era, instant: int) -> dict[str, float]:
+def _readings(books: Books, total: Total, era: Era, instant: int) -> dict[str, float]:
+    """A tank's inputs at an instant. Where they are pruned, the period's averages, and no level."""
+    if pruned.is_frozen(books.db, total.meter, instant):
+        return {role: total.average(role) or np.nan for role in era.meter.inputs}
     loaded = {role: samples.load(books.db, era, role, instant, instant + 1) for role in era.meter.inputs}
     return {role: float(np.interp(instant, s.t, s.v)) if len(s.t) else np.nan for role, s in loaded.items()}

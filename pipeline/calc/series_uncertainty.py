@@ -91,11 +91,15 @@ class PerturbedSeries:
         volumes = sum(error * (weight @ (nominal / density)) for error, nominal in self._pairs)
         return np.asarray(masses), volumes / self._density
 
-    def liquid_density_factor(self) -> Array:
-        """What the errors multiply each sample's density by [p, s], if the components' volumes add."""
+    def liquid_density_factor(self, partial_volumes: Array | None) -> Array:
+        """What the errors multiply each sample's density by [p, s].
+
+        `partial_volumes` is the m³ that a kg of each component takes up; by default, as a pure liquid at base.
+        """
         series = self.series
-        nominal = (series.fractions / series.density).sum(axis=1)
-        return np.asarray(nominal * self._whole / self._summed(1 / self._density, 1 / series.density))
+        volumes = 1 / series.density if partial_volumes is None else partial_volumes
+        nominal = (series.fractions * volumes).sum(axis=1)
+        return np.asarray(nominal * self._whole / self._summed(1 / self._density, volumes))
 
     def gas_density_factor(self, pressure_base: float) -> Array:
         """The same for a gas at base (Pa): molar mass over Z, with Z = 1 − P (Σ x b)² (GPA 2172)."""

@@ -2,8 +2,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pipeline.cli.output import Format, FormatOption, emit, print_table
+from pipeline.cli.output import Format, FormatOption, emit, print_table, printable
 from pipeline.cli.plant_options import PLANT_FILE, Config, From, MeterId, To, instant, open_books
+from pipeline.cli.uncertainty import two_figures
 from schemas import times
 from schemas.periods import Period
 from schemas.units import reported
@@ -28,6 +29,7 @@ def totals(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """A meter's mass and component volumes."""
+    from pipeline.books import uncertainty
     from pipeline.books.totals import totals as read_totals
     from pipeline.metering.periods import edges
 
@@ -36,7 +38,7 @@ def totals(
         found = read_totals(
             books, meter, edges(instant(books, start, "--from"), instant(books, end, "--to"), by, plant)
         )
-    rows = [total.as_row() for total in found]
+        rows = uncertainty.rows(books, found)
     if form is Format.TABLE:
         _show(found, rows, plant)
     else:
@@ -47,9 +49,23 @@ def _flat(row: dict[str, Any]) -> dict[str, Any]:
     flat = {key: value for key, value in row.items() if not isinstance(value, dict | list)}
     flat |= {f"{measure}_unit": unit for measure, unit in row["units"].items()}
     flat |= {_with_unit(name, q): q["value"] for name, q in (row["averages"] | row["other"]).items()}
-    return flat | {
-        f"{name} {key}": x for name, share in row["components"].items() for key, x in share.items()
-    }
+    flat |= {f"{name} {key}": x for name, share in row["components"].items() for key, x in share.items()}
+    if found := row.get("uncertainty"):
+        flat |= {f"{measure}_uncertainty": _expanded(found, measure) for measure in row["units"]}
+        for name, share in found["components"].items():
+            flat |= {f"{name} {measure} uncertainty": _expanded(share, measure) for measure in share}
+    return flat
+
+
+def _expanded(figures: dict[str, Any] | None, measure: str) -> float | None:
+    """Half the 95 % interval."""
+    return figures[measure]["expanded"] if figures and figures[measure] else None
+
+
+def _beside(heading: str, row: dict[str, Any], measure: str, shown: bool) -> dict[str, Any]:
+    """A figure and, if any row has one, its interval."""
+    interval = two_figures(_expanded(row.get("uncertainty"), measure))
+    return {heading: row[measure]} | ({f"± {row['units'][measure]}": interval} if shown else {})
 
 
 def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> None:
@@ -59,8 +75,11 @@ def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> N
     extras = [key for key in optional if any(row[key] for row in rows)]
     # Beside another volume, say which this one is.
     summed = f"component {volume}" if any(_OTHER_VOLUMES & row["other"].keys() for row in rows) else volume
+    intervals = any(_expanded(row.get("uncertainty"), "mass") is not None for row in rows)
     lines = [
-        {"start": times.local(total.start, plant.zone), mass: row["mass"], summed: row["volume"]}
+        {"start": times.local(total.start, plant.zone)}
+        | _beside(mass, row, "mass", intervals)
+        | _beside(summed, row, "volume", intervals)
         | {_heading(name, q): q["value"] for name, q in row["other"].items() if name in _BESIDE_MASS}
         | {key.replace("_", " "): row[key] for key in extras}
         | {"coverage": percent(row["coverage"]), "status": row["status"]}
@@ -75,6 +94,9 @@ def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> N
         if "energy" in share:
             energy = f"energy ({reported(plant.units, 'energy').name})"
             line[energy] = line.get(energy, 0.0) + share["energy"]
+    if intervals and len(rows) == 1:
+        for name, share in rows[0]["uncertainty"]["components"].items():
+            shares[name]["volume ± %"] = two_figures(share["volume"]["percent"])
     if shares:
         editions = ", ".join(sorted({edition for row in rows for edition in row["constants"]}))
         print_table(list(shares.values()), f"\nComponent volumes at {base} (GPA 8173, {editions})")
@@ -88,7 +110,16 @@ def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> N
         print(
             "\nNet standard volume is the mixture's own. Mixing shrinks, so the component volumes add up to more."
         )
-    notes = [(total.start, note) for total in found for note in total.notes]
+    if intervals:
+        print("\nEach ± is a 95 % interval. `nglflow uncertainty` has its budget.")
+    caveats = dict.fromkeys(note for row in rows for note in row.get("uncertainty", {}).get("notes", []))
+    for note in list(caveats)[:_MOST_NOTES]:
+        print(printable(note))
+    notes = [
+        (total.start, printable(note))
+        for total, row in zip(found, rows, strict=True)
+        for note in row["notes"]
+    ]
     if notes:
         print()
     for start, note in notes[:_MOST_NOTES]:

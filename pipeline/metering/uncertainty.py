@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from pipeline.calc.propagation import DEFAULT_TRIALS, Estimate, Method, propagate
-from pipeline.metering.error_models import Stretch
+from pipeline.metering.errors.mass_errors import Stretch
 from pipeline.metering.totals import Total
 from pipeline.metering.uncertainty_model import Source, StretchModel, TotalModel
 from schemas.units import Unit, reported
@@ -98,6 +98,8 @@ class Uncertainty:
             notes.append(
                 f"The interval leaves out the error of estimating {unit.from_si(estimated):,.1f} {unit.name}."
             )
+        if abs(total.sums.get("corrected_mass", 0.0)) > 1e-6:
+            notes.append("A manual correction is taken to be as good as the meter.")
         if total.coverage < 1 and total.kind != "tank":
             notes.append("The interval leaves out whatever passed while the meter was not read.")
         if any(not part.span.final for part in total.counted_parts):

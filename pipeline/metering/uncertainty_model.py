@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.calc.partial_volumes import partial_volumes
 from pipeline.calc.propagation import Array, Input, Points
-from pipeline.calc.series_uncertainty import UncertainSeries
+from pipeline.calc.series_uncertainty import PerturbedSeries, UncertainSeries
 from pipeline.metering.constants import component_table
-from pipeline.metering.error_models import MassErrors, Spread, Stretch
+from pipeline.metering.errors import errors_of
+from pipeline.metering.errors.mass_errors import Spread, Stretch
 from schemas.analysis import Basis
 
 _CELLS = 500_000  # points × samples in memory at once
@@ -33,7 +35,7 @@ class _Group(NamedTuple):
 
 class StretchModel:
     def __init__(self, stretch: Stretch, sources: Mapping[int, Source]) -> None:
-        self.stretch, self.errors, self._sources = stretch, MassErrors(stretch), sources
+        self.stretch, self.errors, self._sources = stretch, errors_of(stretch), sources
 
     @cached_property
     def groups(self) -> list[_Group]:
@@ -75,10 +77,8 @@ class StretchModel:
                 rows = slice(start, start + step)
                 mass = coefficients[rows] @ self._spreads[:, parts]
                 at = series.at({each.name: x[each.name][rows] for each in series.errors.inputs}, len(mass))
-                if phase := errors.density_from_analysis:
-                    base = self.stretch.era.settings.plant.base_pressure
-                    denser = at.gas_density_factor(base) if phase == "gas" else at.liquid_density_factor()
-                    more = mass * (denser ** (0.5 if total.kind == "orifice" else 1.0) - 1)
+                if self._density_is_uncertain:
+                    more = mass * (self._mass_factor(at) - 1)
                     results["mass"][rows] += more.sum(axis=1)
                     mass += more
                 if components:
@@ -91,11 +91,26 @@ class StretchModel:
         return results
 
     def _uses_analyses(self, components: bool) -> bool:
+        return bool(self.stretch.total.parts) and (components or self._density_is_uncertain)
+
+    @cached_property
+    def _density_is_uncertain(self) -> bool:
+        """Whether the errors of the analysis reach the mass."""
         specs = self.errors.meter.uncertainty
-        uncertain = specs and (specs.analysis or specs.chromatograph)
-        return bool(
-            self.stretch.total.parts and (components or (uncertain and self.errors.density_from_analysis))
+        return bool(self.errors.density_from_analysis and specs and (specs.analysis or specs.chromatograph))
+
+    def _mass_factor(self, at: PerturbedSeries) -> Array:
+        """What a density that comes from the analysis does to the mass under each sample."""
+        era, total = self.stretch.era, self.stretch.total
+        if self.errors.density_from_analysis == "gas":
+            return at.gas_density_factor(era.settings.plant.base_pressure)
+        kelvin, pascal = (
+            total.average(role) or (self.stretch.ends or [{}])[-1].get(role, np.nan)
+            for role in ("temperature", "pressure")
         )
+        # A tank's liquid is at its bubble point.
+        volumes = partial_volumes(at.series.errors.mixture, kelvin, 0.0 if total.kind == "tank" else pascal)
+        return at.liquid_density_factor(volumes) ** (0.5 if total.kind == "orifice" else 1.0)
 
     @cached_property
     def _spreads(self) -> Array:

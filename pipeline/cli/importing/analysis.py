@@ -23,7 +23,7 @@ def analysis(
     config: Config = PLANT_FILE,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Import a composite analysis, and restate its period. A file of samples can name their meters and periods."""
+    """Import and check a composite analysis, and restate its period. A file can name meters and periods."""
     from pipeline.books.composites import import_samples
     from pipeline.ingest.analysis_file import read_analyses
     from pipeline.metering.constants import component_table
@@ -53,6 +53,9 @@ def analysis(
         if dry_run:
             print("Nothing was stored, as this is a dry run.")
     else:
-        emit(
-            form, rows, [{key: x for key, x in row.items() if not isinstance(x, dict | list)} for row in rows]
-        )
+        flat = [
+            {key: x for key, x in row.items() if not isinstance(x, dict | list)}
+            | {"reasons": " ".join(row["reasons"])}
+            for row in rows
+        ]
+        emit(form, rows, flat)

@@ -1,0 +1,149 @@
+from collections import Counter
+from typing import TYPE_CHECKING, Annotated, Any
+from zoneinfo import ZoneInfo
+
+import typer
+
+from pipeline.cli.alarms.listing import plant_file
+from pipeline.cli.output import Format, FormatOption, emit, print_table, printable
+from pipeline.cli.plant_options import PLANT_FILE, Config, From, Name, To, author, instant, open_books
+from schemas import times
+
+if TYPE_CHECKING:
+    from pipeline.books.books import Books
+    from pipeline.books.reviews import Review
+
+Number = Annotated[
+    int, typer.Argument(metavar="RECORD", help="The analysis, as `nglflow analyses` numbers it.")
+]
+OneMeter = Annotated[str, typer.Option("--meter", metavar="ID", help="Only this meter.")]
+Limit = Annotated[
+    int, typer.Option(metavar="N", help="The newest so many of each meter's lab, and of its chromatograph.")
+]
+_LIMIT = 40
+
+
+def bare(
+    context: typer.Context,
+    meter: OneMeter = "",
+    start: From = "",
+    end: To = "",
+    limit: Limit = _LIMIT,
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List analyses with their checks. Accept or reject the doubtful ones."""
+    context.obj = config
+    if not context.invoked_subcommand:
+        listed(context, meter, start, end, limit, config, form)
+
+
+def listed(
+    context: typer.Context,
+    meter: OneMeter = "",
+    start: From = "",
+    end: To = "",
+    limit: Limit = _LIMIT,
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List analyses with their state, the newest first."""
+    with open_books(plant_file(context, config)) as books:
+        _emit(form, _reviews(books, meter, start, end, limit), books.plant.zone, limit)
+
+
+def check(
+    context: typer.Context,
+    meter: OneMeter = "",
+    start: From = "",
+    end: To = "",
+    limit: Limit = _LIMIT,
+    name: Name = "",
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List them, and put the doubts on record so that totals mention them."""
+    from pipeline.books.reviews import note_doubts
+
+    with open_books(plant_file(context, config)) as books:
+        found = _reviews(books, meter, start, end, limit)
+        note_doubts(books, found, author(name))
+        _emit(form, found, books.plant.zone, limit)
+
+
+def show(
+    context: typer.Context, record: Number, config: Config = PLANT_FILE, form: FormatOption = Format.TABLE
+) -> None:
+    """One analysis, with what each check found."""
+    from pipeline.books.reviews import of_record
+
+    with open_books(plant_file(context, config)) as books:
+        review, zone = of_record(books, record), books.plant.zone
+    row = review.as_row()
+    if form is not Format.TABLE:
+        emit(form, row, row["checks"])
+        return
+    line, analysis = _line(review, zone), row["analysis"]
+    print_table(
+        [
+            {"component": part["name"], f"{analysis['basis']} %": part["percent"]}
+            for part in analysis["components"]
+        ],
+        f"Analysis {record} of {line['meter']}, {line['start']} to {line['end']}: {line['state']}",
+    )
+    print()
+    print_table(
+        [
+            {key: check[key].replace("_", " ") for key in ("check", "outcome", "reason")}
+            for check in row["checks"]
+        ]
+    )
+    if decision := review.decision:
+        when = times.local(times.floor(decision.recorded, times.SECOND), zone)
+        print(
+            printable(
+                f"\n{row['decision']['action'].capitalize()} by {decision.author}, {when}: {decision.reason}"
+            )
+        )
+
+
+def _reviews(books: "Books", meter: str, start: str, end: str, limit: int) -> list["Review"]:
+    from pipeline.books.reviews import of_meter
+
+    first = instant(books, start, "--from") if start else times.EARLIEST
+    last = instant(books, end, "--to") if end else times.LATEST
+    meters = [meter] if meter else books.history.meters
+    return [review for each in meters for review in of_meter(books, each, first, last, limit=limit)]
+
+
+def _line(review: "Review", zone: ZoneInfo) -> dict[str, Any]:
+    row, body = review.as_row(), review.analysis.body
+    replaced = not review.applies and review.state != "rejected"
+    return (
+        {key: row[key] for key in ("record", "meter")}
+        | {key: times.local(body[key], zone) for key in ("start", "end")}
+        | {"source": row["source"], "state": review.state + (", replaced" if replaced else "")}
+        | {"checks made": sum(each.outcome != "not_checked" for each in review.checks)}
+        | {"reasons": "\n".join(row["reasons"])}
+    )
+
+
+def _emit(form: Format, found: list["Review"], zone: ZoneInfo, limit: int) -> None:
+    rows = [review.as_row() for review in found]
+    if form is not Format.TABLE:
+        flat = [
+            {key: value for key, value in row.items() if key not in ("checks", "decision", "analysis")}
+            | {"reasons": " ".join(row["reasons"])}
+            | {each["check"]: each["outcome"] for each in row["checks"]}
+            for row in rows
+        ]
+        emit(form, rows, flat)
+        return
+    notes = []
+    if limit in Counter((row["meter"], row["source"]) for row in rows).values():
+        notes.append(f"These are the newest {limit:,}. For more, add --limit, or --from and --to.")
+    if any(review.state == "doubtful" and review.applies for review in found):
+        notes.append(
+            "A doubtful analysis applies unless it is rejected: nglflow analyses show|accept|reject RECORD"
+        )
+    emit(form, rows, [_line(review, zone) for review in found], notes=notes)

@@ -1,0 +1,68 @@
+"""The errors of one total's mass, as the model of its kind of meter gathers them."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from pipeline.calc.instrument_uncertainty import UncertainInstrument
+from pipeline.calc.propagation import Array, Input, Points
+from pipeline.metering.history import Era
+from pipeline.metering.totals import Total
+
+Values = Array | float
+Effect = Callable[[Points], Values]
+# Where among a total's analyses some mass belongs: like the mass itself, like the zero error, or at one end.
+Spread = Literal["mass", "offset", "first", "last"]
+
+_instrument = lru_cache(maxsize=4096)(UncertainInstrument.of)
+
+
+class Stretch(NamedTuple):
+    """A total under one set of settings, with what else its uncertainty needs."""
+
+    era: Era
+    total: Total
+    offsets: Array | None = None  # `mass_per_offset` in each of the total's counted parts
+    ends: tuple[Mapping[str, float], ...] = ()  # a tank's readings at the start and at the end
+
+
+class MassErrors:
+    """The true mass is the total's × `gain`, plus each of `added`. Asking for an instrument enlists it."""
+
+    def __init__(self, stretch: Stretch) -> None:
+        self.stretch, self.total, self.meter = stretch, stretch.total, stretch.era.meter
+        self.specs = self.meter.uncertainty.instruments if self.meter.uncertainty else {}
+        self.inputs: list[Input] = []
+        self.unspecified: list[str] = []
+        self.notes: list[str] = []
+        self.gain: Effect = lambda _: 1.0
+        self.added: dict[Spread, Effect] = {}  # kg
+        self.factors: list[Effect] = []  # of all the above
+        self.density_from_analysis: Literal["liquid", "gas"] | None = None
+
+    def instrument(self, key: str, *, expected: bool = True) -> UncertainInstrument:
+        """One with no specification is exact, and is reported as unspecified if it is `expected`."""
+        found = self.described(key, expected=expected)
+        self.inputs += found.inputs
+        return found
+
+    def described(self, key: str, *, expected: bool = True) -> UncertainInstrument:
+        """The same, without enlisting its errors."""
+        if spec := self.specs.get(key):
+            return _instrument(f"{self.total.meter} {key.replace('_', ' ')}", spec, self.meter.uncertain[key])
+        if expected:
+            self.unspecified.append(key)
+        return UncertainInstrument((), ())
+
+    def multiply(self, key: str, *, expected: bool = True) -> None:
+        """By a factor of nominal value 1."""
+        if (found := self.instrument(key, expected=expected)).inputs:
+            self.factors.append(lambda x: found.read(x, 1.0))
+
+    def zero_of(self, role: str) -> float:
+        """Where the input's own scale starts, in SI: a percentage of reading is measured from there."""
+        return self.meter.inputs[role].unit_of().to_si(0.0, self.stretch.era.settings.plant.atmosphere)
+
+    def error_of(self, role: str, reading: float) -> Effect:
+        found, zero = self.instrument(role), self.zero_of(role)
+        return lambda x: found.read(x, reading, zero) - reading

@@ -1,0 +1,101 @@
+"""The errors of a tank's change of inventory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.calc.instrument_uncertainty import UncertainInstrument
+from pipeline.calc.propagation import Input, Points
+from pipeline.metering.context import Span
+from pipeline.metering.errors.mass_errors import Effect, MassErrors, Spread, Values
+from pipeline.metering.gauging import gauge, strapping
+from pipeline.metering.readings import Samples
+from pipeline.metering.totals import Total
+from schemas.meters.static import Tank
+from schemas.times import iso
+
+
+def _at_instant(term: Input, instant: int) -> Input:
+    """An error of one gauging. Named by its time, it cancels where one period ends and the next begins."""
+    return replace(term, name=f"{term.name} at {iso(instant)}")
+
+
+def _inventories(total: Total) -> list[tuple[Spread, int, float]]:
+    """Each end, its time, and the kg that it adds to the change."""
+    if total.opening_inventory is None or total.closing_inventory is None:
+        return []
+    return [("first", total.start, -total.opening_inventory), ("last", total.end, total.closing_inventory)]
+
+
+def of_stated_inventories(errors: MassErrors) -> None:
+    """A percentage of a small change would say nothing, so a tank's is of each inventory."""
+
+    def end(instant: int, kg: float) -> Effect:
+        terms = [_at_instant(term, instant) for term in errors.described("mass").gains]
+        errors.inputs += terms
+        return lambda x: kg * sum(x[term.name] for term in terms)
+
+    errors.added = {spread: end(instant, kg) for spread, instant, kg in _inventories(errors.total)}
+
+
+def of_tank(tank: Tank, errors: MassErrors) -> None:
+    """The level's errors belong to one gauging, but for its % of reading. The others are systematic."""
+    total, level = errors.total, errors.described("level")
+    if not (_inventories(total) and errors.stretch.ends):
+        return
+    others = {role: errors.instrument(role) for role in tank.inputs if role != "level"}
+    errors.multiply("strapping")
+    if tank.density:
+        errors.multiply("density_factor", expected=tank.density_factor != 1)
+    else:
+        errors.density_from_analysis = "liquid"
+        calculated = errors.instrument("calculated_density")
+        density = _held_density(total)
+        errors.factors.append(lambda x: calculated.factor(x, density))
+
+    def end(spread: Spread, instant: int, kg: float, readings: Mapping[str, float]) -> Effect:
+        gains = (t if t.name.endswith("% of reading") else _at_instant(t, instant) for t in level.gains)
+        gauged = UncertainInstrument(tuple(gains), tuple(_at_instant(t, instant) for t in level.offsets))
+        errors.inputs += gauged.inputs
+        parts = total.parts[:1] if spread == "first" else total.parts[-1:]
+        spans = [Span(-1, 2**62, 0, part.span.composition, True) for part in parts]
+        if np.isnan(readings["level"]):
+            readings = {**readings, "level": _level_for(tank, abs(kg), readings, spans)}
+        if np.isnan(list(readings.values())).any():
+            errors.notes.append("The tank was not read in this period, so its instruments are left out.")
+
+        def added(x: Points) -> Values:
+            read = [
+                each.read(x, readings[r], errors.zero_of(r))
+                for r, each in (others | {"level": gauged}).items()
+            ]
+            # Each point is a gauging of its own, after the nominal one.
+            rows = np.atleast_1d(*np.broadcast_arrays(*read))
+            t = np.arange(len(rows[0]) + 1)
+            samples = {
+                r: Samples(t, np.append(readings[r], v))
+                for r, v in zip([*others, "level"], rows, strict=True)
+            }
+            mass = gauge(tank, samples, spans).mass
+            return np.asarray(kg * (mass[1:] / mass[0] - 1)) if mass[0] > 0 else 0.0
+
+        return added
+
+    for (spread, instant, kg), readings in zip(_inventories(total), errors.stretch.ends, strict=True):
+        errors.added[spread] = end(spread, instant, kg, readings)
+
+
+def _level_for(tank: Tank, kg: float, readings: Mapping[str, float], spans: Sequence[Span]) -> float:
+    """The level at which the tank holds so much."""
+    levels = np.array(strapping(tank).levels)
+    t = np.arange(len(levels))
+    samples = {role: Samples(t, np.full(len(t), value)) for role, value in readings.items()}
+    return float(np.interp(kg, gauge(tank, samples | {"level": Samples(t, levels)}, spans).mass, levels))
+
+
+def _held_density(total: Total) -> float:
+    """kg/m³ at base: near enough to turn an absolute error of density into a relative one."""
+    return (
+        1 / float(total.parts[-1].span.composition.volume_per_mass(total.units).sum()) if total.parts else 0.0
+    )
