@@ -3,16 +3,27 @@
 import queue
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 from pipeline.books.books import Books
 from pipeline.books.live import Live
+from pipeline.web.auth import Gate
 from schemas.plant import PlantFile
+from schemas.settings import Settings
 
 
 class Site:
-    def __init__(self, file: PlantFile, live: Live) -> None:
-        self.file, self.live = file, live
+    def __init__(
+        self, file: PlantFile, live: Live, *, listen: str | None = None, fleet: bool = False
+    ) -> None:
+        """`listen` is where the server listens, if not where the file says. `fleet` links each page up to `/`."""
+        self.file, self.live, self.fleet, self._listen = file, live, fleet, listen
+        self.settings: Settings = file  # as the ledger had them when it was last opened
         self._idle: queue.SimpleQueue[Books] = queue.SimpleQueue()
+
+    @cached_property
+    def gate(self) -> Gate:
+        return Gate.of(self.file.http, self._listen)
 
     @contextmanager
     def books(self) -> Iterator[Books]:
@@ -22,6 +33,12 @@ class Site:
         except queue.Empty:
             books = Books(self.file)
         try:
+            self.settings = books.history.current
             yield books
         finally:
             self._idle.put(books)
+
+    def close(self) -> None:
+        """Close the connections that no request is using."""
+        while not self._idle.empty():
+            self._idle.get().db.close()

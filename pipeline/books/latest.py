@@ -1,0 +1,77 @@
+"""The latest readings and the agents' health, from the running service's memory."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from pydantic import ValidationError
+
+from pipeline.alarms.life_cycle import duration
+from pipeline.books.live import Agent, Live
+from schemas import times
+from schemas.alarms import PlantAlarms
+from schemas.errors import InputError
+from schemas.meters.base import Meter
+from schemas.status import AgentStatus
+from schemas.units import unit
+
+TRANSIT = 10 * times.SECOND  # allowed for a reading to get here
+
+
+def readings(meter: Meter, live: Live, now: int) -> dict[str, dict[str, Any]]:
+    """Each input's latest reading by its role, as the instrument gave it: no factor is applied."""
+    found = {}
+    for role, source in meter.inputs.items():
+        reading = live.latest.get(source.key)
+        value, name = None, source.unit
+        if reading is None:
+            quality = "none"
+        else:
+            value, name = reading.v if math.isfinite(reading.v) else None, reading.unit or name
+            late = now - reading.t > meter.max_gap_ms + TRANSIT
+            quality = "stale" if late else "failed" if value is None else "good"
+        found[role] = {
+            "tag": source.tag,
+            "time": reading and times.iso(reading.t),
+            "value": value,
+            "unit": name,
+            "quality": quality,
+        }
+    return found
+
+
+def in_si(meter: Meter, role: str, reading: dict[str, Any] | None) -> float | None:
+    """Of one of `readings`, unless it is a pressure. None if it failed, or its unit does not fit."""
+    if reading is None or reading["value"] is None:
+        return None
+    try:
+        return unit(reading["unit"], meter.inputs[role].dimension).to_si(float(reading["value"]))
+    except InputError:
+        return None
+
+
+def agents(expected: Iterable[str], live: Live, tuning: PlantAlarms, now: int) -> list[dict[str, Any]]:
+    """Those that have been heard since the service started, and those that should have been."""
+    rows = []
+    for name, agent in sorted((dict.fromkeys(expected, Agent()) | live.agents.copy()).items()):
+        try:
+            status = AgentStatus.model_validate_json(agent.status)
+        except ValidationError:
+            status = None
+        if now - agent.heard <= duration(tuning.silent_after):
+            state = "offline" if status and not status.online else "sending"
+        else:
+            state = "retired" if name in tuning.retired_agents else "silent"
+        rows.append(
+            {
+                "agent": name,
+                "state": state,
+                "heard": times.iso(agent.heard) if agent.heard else None,
+                "newest_reading": times.iso(agent.newest) if agent.newest else None,
+                "frames": agent.frames,
+                "readings": agent.readings,
+                "rejected": agent.rejected,
+                "status": status and status.model_dump(mode="json"),
+            }
+        )
+    return rows

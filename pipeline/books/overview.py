@@ -1,0 +1,144 @@
+"""Every meter at a glance. It reads the intervals as the service last derived them, and settles nothing."""
+
+import time
+from collections import defaultdict
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipeline.books import alarms, latest
+from pipeline.books.books import Books
+from pipeline.books.live import Live
+from pipeline.books.rates import mass_rate
+from pipeline.books.totals import as_derived
+from pipeline.ledger import intervals
+from pipeline.metering.periods import contract_day, day_start
+from pipeline.metering.totals import Total
+from schemas import times
+from schemas.meters.base import Meter
+from schemas.times import MINUTE, ceil, floor
+from schemas.units import reported
+
+_TURN = 0.1  # s that one look spends on figures that are not yet old
+_OLD = MINUTE
+_TANK_RATE_OVER = 10 * MINUTE  # over less, the gauge's noise would swamp the change of level
+_WORST_FIRST = ("none", "stale", "failed")
+_MEASURES = ("mass", "volume", "mass_flow", "density", "gas_volume")
+
+Row = dict[str, Any]
+
+
+class _Figures(NamedTuple):
+    """What the ledger said of one meter, in the plant's units."""
+
+    taken: int
+    row: Row
+    volumes: dict[str, float]  # today's, by component
+
+
+class Overview:
+    """Keeps each meter's figures, and renews the oldest first, so that a look at a large plant stays cheap."""
+
+    def __init__(self) -> None:
+        self._figures: dict[str, _Figures] = {}
+        self._basis: object = None
+
+    def look(self, books: Books, live: Live, now: int) -> Row:
+        settings = books.history.current
+        plant, meters = settings.plant, settings.meters
+        today = contract_day(now, plant)
+        edges = [day_start(today - timedelta(1), plant), day_start(today, plant), ceil(now + 1, MINUTE)]
+        if (basis := (today, books.history)) != self._basis:
+            self._figures, self._basis = {}, basis
+        ages = {name: now - self._figures[name].taken if name in self._figures else _OLD for name in meters}
+        deadline = time.monotonic() + _TURN
+        for name in sorted(meters, key=lambda name: -ages[name]):
+            if ages[name] < _OLD and time.monotonic() > deadline:
+                break
+            with books.db.reading():
+                self._figures[name] = _figures(books, name, meters[name], edges, now)
+
+        standing = defaultdict(list)
+        for alarm in alarms.active(books, settle=False):
+            if (episode := alarm.episode).of_meter:
+                standing[episode.subject].append(
+                    {"kind": episode.kind, "priority": episode.priority, "state": str(alarm.state)}
+                )
+        density = reported(plant.units, "density")
+        rows = []
+        for name, meter in meters.items():
+            readings = latest.readings(meter, live, now)
+            measured = latest.in_si(meter, "density", readings.get("density"))
+            doubtful = {role: r["quality"] for role, r in readings.items() if r["quality"] != "good"}
+            rows.append(
+                {"meter": name, "kind": meter.kind, "description": meter.description}
+                | self._figures[name].row
+                | {
+                    "density": None if measured is None else density.from_si(measured),
+                    "quality": next((q for q in _WORST_FIRST if q in doubtful.values()), "good"),
+                    "doubtful_inputs": doubtful,
+                    "alarms": standing[name],
+                    "mix": self._figures[name].volumes,
+                }
+            )
+        return {
+            "time": times.iso(now),
+            "today": times.iso(edges[1]),
+            "yesterday": times.iso(edges[0]),
+            "units": {measure: reported(plant.units, measure).name for measure in _MEASURES},
+            "meters": rows,
+        }
+
+
+def _figures(books: Books, name: str, meter: Meter, edges: list[int], now: int) -> _Figures:
+    units = books.plant.units
+    yesterday, today = as_derived(books, name, edges)
+    rate, held = _rate(books, name, meter, now), today.closing_inventory
+    volume, due = reported(units, "volume"), overdue_before(meter, now)
+    row = {
+        "as_of": times.iso(now),
+        "rate": None if rate is None else reported(units, "mass_flow").from_si(rate),
+        "inventory": None if held is None else reported(units, "mass").from_si(held),
+        "today": _day(today, _coverage_so_far(books, name, meter, edges[1], due)),
+        "yesterday": _day(yesterday, _coverage_so_far(books, name, meter, edges[0], min(due, edges[1]))),
+    }
+    return _Figures(now, row, {c: volume.from_si(share.volume) for c, share in today.components.items()})
+
+
+def _day(total: Total, coverage: float | None) -> Row:
+    amounts = {
+        "mass": ("mass", total.mass),
+        "estimated_mass": ("mass", total.sums.get("estimated_mass", 0.0)),
+        "volume": ("volume", total.volume),
+        "gas_volume": ("gas_volume", total.gas_volume),
+    }
+    return {
+        key: None if si is None else reported(total.units, measure).from_si(si)
+        for key, (measure, si) in amounts.items()
+    } | {"coverage": coverage, "status": total.status}
+
+
+def overdue_before(meter: Meter, now: int) -> int:
+    """The time before which a lack of readings is a gap. After it, the next reading may yet bridge it."""
+    return floor(now - meter.max_gap_ms - latest.TRANSIT, MINUTE)
+
+
+def _coverage_so_far(books: Books, name: str, meter: Meter, start: int, end: int) -> float | None:
+    if meter.kind == "scale":  # nothing passes it between its tickets
+        return 1.0
+    if end <= start:
+        return None
+    covered = intervals.sums(books.db, name, np.array([start, end]), {"covered"}).get("covered", [0.0])
+    return round(float(covered[0]) * 1000 / (end - start), 9)
+
+
+def _rate(books: Books, name: str, meter: Meter, now: int) -> float | None:
+    if meter.kind == "scale":
+        return None
+    if meter.kind != "tank":
+        return mass_rate(books, name, now)
+    end = floor(now, MINUTE)
+    sums = intervals.sums(books.db, name, np.array([end - _TANK_RATE_OVER, end]), {"mass", "covered"})
+    mass, covered = (float(sums.get(column, [0.0])[0]) for column in ("mass", "covered"))
+    return mass / covered if covered else None

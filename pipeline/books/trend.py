@@ -1,0 +1,125 @@
+"""A meter's history in as many points as a chart can show."""
+
+from typing import Any
+
+import numpy as np
+
+from pipeline.alarms.liquid import liquid
+from pipeline.alarms.minutes import ratio
+from pipeline.books import derive, judging
+from pipeline.books.analyses import spans
+from pipeline.books.books import Books
+from pipeline.books.overview import overdue_before
+from pipeline.calc.gpa8173 import Composition
+from pipeline.ledger import intervals
+from pipeline.metering.periods import contract_day, day_start
+from pipeline.metering.readings import Floats, Mask, Times
+from schemas import times
+from schemas.errors import InputError
+from schemas.meters.base import Meter
+from schemas.meters.liquid import LiquidMeter
+from schemas.times import DAY, HOUR, MINUTE, ceil, floor
+from schemas.units import reported
+
+LONGEST = 5 * 366 * DAY
+MOST_POINTS = 1600
+_STEPS = [n * MINUTE for n in (1, 2, 5, 10, 15, 30)] + [n * HOUR for n in (1, 2, 3, 6, 12, 24, 48)]
+_AVERAGED = ("density", "temperature", "pressure")
+_COLUMNS = {"mass", "covered", "metered", "no_density"} | {
+    f"{name}_{part}" for name in _AVERAGED for part in ("sum", "weight")
+}
+
+
+def trend(books: Books, meter_id: str, start: int, end: int, now: int) -> dict[str, Any]:
+    """Columns of equal length in the plant's units, a value for each step. What is not known is None."""
+    meter, plant = books.meter(meter_id), books.plant
+    if not 0 < end - start <= LONGEST:
+        raise InputError("a trend must end after it starts, and spans five years at most")
+    start, end = floor(start, MINUTE), ceil(end, MINUTE)
+    step = next(step for step in _STEPS if end - start <= step * (MOST_POINTS - 2))
+    # Counted from the start of a contract day, where composites start too.
+    grid = np.arange(day_start(contract_day(start, plant), plant), end, step)
+    edges = np.array([start, *grid[grid > start], end])
+
+    derive.settle(books, meter_id)
+    with books.db.reading():
+        stored = intervals.sums(books.db, meter_id, edges, _COLUMNS)
+        sums = {name: stored.get(name, np.zeros(len(edges) - 1)) for name in _COLUMNS}
+        held = _inventory(books, meter_id, edges) if meter.kind == "tank" else None
+    density, kelvin, pascal = (ratio(sums[f"{name}_sum"], sums[f"{name}_weight"]) for name in _AVERAGED)
+    fell_back = (sums["no_density"] > sums["metered"] / 2) | ("density" not in meter.inputs)
+    due = np.diff(np.minimum(edges, overdue_before(meter, now))) / 1000
+    lacking = (sums["covered"] < due - 1e-3) & (meter.kind != "scale")
+    series = {
+        "mass": ("mass", sums["mass"]),
+        "rate": ("mass_flow", None if meter.kind == "scale" else ratio(sums["mass"], sums["covered"])),
+        "inventory": ("mass", held),
+        "density": ("density", np.where(fell_back, np.nan, density)),
+        "expected_density": ("density", _expected(books, meter_id, meter, edges, kelvin, pascal)),
+        "temperature": ("temperature", kelvin),
+        "pressure": ("pressure", pascal),
+    }
+    units = {name: reported(plant.units, measure) for name, (measure, _) in series.items()}
+    known = {name: x for name, (_, x) in series.items() if x is not None and np.isfinite(x).any()}
+    return {
+        "meter": meter_id,
+        "start": times.iso(start),
+        "end": times.iso(end),
+        "step_seconds": step // 1000,
+        "t": edges[:-1].tolist(),
+        "series": {
+            name: {"unit": units[name].name, "values": _listed(units[name].from_si(x))}
+            for name, x in known.items()
+        },
+        "gaps": _gaps(edges, lacking, due - sums["covered"]),
+    }
+
+
+def _expected(
+    books: Books, meter_id: str, meter: Meter, edges: Times, kelvin: Floats, pascal: Floats
+) -> Floats | None:
+    """Minute by minute it is what the alarms see. A longer step takes its mean conditions."""
+    if not isinstance(meter, LiquidMeter):
+        return None
+    start, end = int(edges[0]), int(edges[-1])
+    if (np.diff(edges) == MINUTE).all():
+        return judging.expected_density(books, meter_id, start, end)[1]
+    middles, density = (edges[:-1] + edges[1:]) // 2, np.full(len(kelvin), np.nan)
+    for span in spans(books, meter_id, start, end):
+        part = slice(*np.searchsorted(middles, [span.start, span.end]))
+        if np.isfinite(kelvin[part]).any():
+            density[part] = _density(span.composition, kelvin[part], pascal[part] if meter.pressure else None)
+    return density
+
+
+def _density(mixture: Composition, kelvin: Floats, pascal: Floats | None) -> Floats:
+    return liquid(mixture, kelvin, np.zeros(len(kelvin)) if pascal is None else pascal).density
+
+
+def _inventory(books: Books, meter_id: str, edges: Times) -> Floats:
+    """At the end of each step, as the last minute in it that was gauged has it."""
+    held = np.full(len(edges) - 1, np.nan)
+    for minutes in intervals.read(books.db, meter_id, int(edges[0]), int(edges[-1]), {"inventory"}):
+        if (column := minutes.columns.get("inventory")) is not None:
+            gauged = np.flatnonzero(column)
+            step = np.searchsorted(edges, minutes.t[gauged], side="right") - 1
+            last = np.diff(step, append=len(edges)) != 0
+            held[step[last]] = column[gauged[last]]
+    return held
+
+
+def _gaps(edges: Times, lacking: Mask, missing: Floats) -> list[dict[str, Any]]:
+    """Each run of steps that lack data, and how much of it they lack."""
+    runs = np.flatnonzero(np.diff(lacking, prepend=False, append=False)).reshape(-1, 2)
+    return [
+        {
+            "start": times.iso(int(edges[a])),
+            "end": times.iso(int(edges[b])),
+            "missing_seconds": float(missing[a:b].sum()),
+        }
+        for a, b in runs
+    ]
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [x if x - x == 0 else None for x in values.tolist()]

@@ -1,0 +1,45 @@
+"""The plant balance."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+
+from pipeline.books.books import Books, UnknownName
+from pipeline.reports.forms import Form, render
+from pipeline.web import downloads
+from pipeline.web.downloads import REPORT, Download, Format
+from pipeline.web.params import From, TheSite, To, span
+from schemas import times
+from schemas.errors import suggest
+
+router = APIRouter(tags=["balance"])
+
+
+@router.get("/balance", **REPORT)
+def get_balance(
+    site: TheSite,
+    start: From = "yesterday",
+    end: To = "today",
+    node: str | None = None,
+    form: Format = Download.JSON,
+) -> Response:
+    """As `nglflow balance` gives it. `node` confines the details of a report to one node."""
+    from pipeline.reports.balance import document, rows
+
+    with site.books() as books:
+        result = balance_so_far(books, start, end, node)
+    content = render(Form(form), document(result, node), result, rows(result, node))
+    return downloads.file(content, Form(form), f"{result['plant']}-balance-{result['start'][:10]}")
+
+
+def balance_so_far(books: Books, start: str, end: str, node: str | None) -> dict[str, Any]:
+    from pipeline.books import balance  # late, as it brings scipy
+
+    first, last = span(books, start, end)
+    running = balance.so_far(first, last, times.now())
+    result = balance.as_json(balance.balance(books, first, running))
+    if last > times.ceil(times.now(), times.MINUTE) and running < last:
+        result["warnings"].insert(0, "The period is still running, so this is its balance so far.")
+    if node is not None and node not in (names := [each["node"] for each in result["nodes"]]):
+        raise UnknownName(f"there is no node {node[:80]!r}", remedy=suggest(node, names))
+    return result

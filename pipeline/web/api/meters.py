@@ -1,0 +1,89 @@
+"""A meter's totals and trend."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+from fastapi.responses import JSONResponse
+
+from pipeline.books import alarms, uncertainty
+from pipeline.books.books import Books
+from pipeline.books.totals import as_derived, totals
+from pipeline.books.trend import trend
+from pipeline.metering import periods
+from pipeline.reports.forms import Form
+from pipeline.reports.text import rows_csv
+from pipeline.web import downloads
+from pipeline.web.api import shapes
+from pipeline.web.api.shapes import answers
+from pipeline.web.params import From, TheSite, To, span
+from schemas import times
+from schemas.periods import Period
+from schemas.times import DAY, HOUR
+from schemas.units import reported
+
+router = APIRouter(tags=["meters"])
+
+MOST_ALARMS = 200  # of a trend
+_BARS = {Period.MINUTE: 2 * HOUR, Period.HOUR: 4 * DAY, Period.DAY: 125 * DAY}  # the longest range of each
+
+
+@router.get("/totals", **answers(list[shapes.Total]))
+def get_totals(site: TheSite, meter: str, start: From, end: To, by: Period | None = None) -> Response:
+    """One row, or one for each period, as `nglflow totals` gives them. They reflect all that is stored."""
+    with site.books() as books:
+        return JSONResponse(_rows(books, meter, start, end, by))
+
+
+@router.get("/totals.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
+def get_totals_as_csv(site: TheSite, meter: str, start: From, end: To, by: Period | None = None) -> Response:
+    """The same, with a column for each figure."""
+    with site.books() as books:
+        rows = _rows(books, meter, start, end, by)
+    return downloads.file(
+        rows_csv([_flat(row) for row in rows]), Form.CSV, f"{meter}-{rows[0]['start'][:10]}"
+    )
+
+
+@router.get("/trend", **answers(shapes.Trend))
+def get_trend(site: TheSite, meter: str, start: From, end: To) -> Response:
+    """What a chart needs: at most 1,600 steps, gaps, component volumes, and the last 200 alarms."""
+    with site.books() as books:
+        first, last = span(books, start, end)
+        found = trend(books, meter, first, last, times.now())
+        with books.db.reading():
+            raised = alarms.between(books, first, last, meter, settle=False)[-MOST_ALARMS:]
+            found["alarms"] = [alarms.row(books, alarm) for alarm in raised]
+            found["volumes"] = _volumes(books, meter, first, last)
+    return JSONResponse(found)
+
+
+def _rows(books: Books, meter: str, start: str, end: str, by: Period | None) -> list[dict[str, Any]]:
+    edges = periods.edges(*span(books, start, end), by, books.plant)
+    return uncertainty.rows(books, totals(books, meter, edges))
+
+
+def _volumes(books: Books, meter: str, start: int, end: int) -> dict[str, Any]:
+    by = next((period for period, longest in _BARS.items() if end - start <= longest), Period.MONTH)
+    unit = reported(books.plant.units, "volume")
+    bars = [
+        {
+            "start": times.iso(total.start),
+            "end": times.iso(total.end),
+            "status": total.status,
+            "volumes": {name: unit.from_si(share.volume) for name, share in total.components.items()},
+        }
+        for total in as_derived(books, meter, periods.edges(start, end, by, books.plant))
+    ]
+    return {"by": by, "unit": unit.name, "periods": bars}
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    flat = {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+    flat |= {f"{measure}_unit": unit for measure, unit in row["units"].items()}
+    for name in ("mass", "volume") if "uncertainty" in row else ():
+        flat[f"{name}_uncertainty"] = (row["uncertainty"][name] or {}).get("expanded")
+    for name, figure in (row["averages"] | row["other"]).items():
+        flat[f"{name} ({figure['unit']})" if figure["unit"] else name] = figure["value"]
+    return flat | {
+        f"{name} {key}": x for name, share in row["components"].items() for key, x in share.items()
+    }

@@ -1,0 +1,55 @@
+"""What holds for every request: the browser's security headers, and a limit on the body."""
+
+from fastapi import HTTPException
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+LARGEST_BODY = 5 * 2**20
+
+# Plotly adds an empty style element, whose hash this is, and fills it through the object model.
+_EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
+_HEADERS = {
+    "content-security-policy": (
+        f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY}; img-src 'self'; connect-src 'self'; "
+        "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "x-content-type-options": "nosniff",
+    "referrer-policy": "same-origin",
+    "cross-origin-resource-policy": "same-origin",
+    "cache-control": "no-store",
+}
+
+
+class Guard:
+    """A response that sets one of the headers itself keeps its own."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        declared, received = Headers(scope=scope).get("content-length", ""), 0
+
+        async def receive_limited() -> Message:
+            nonlocal received
+            _check(int(declared) if declared.isdecimal() else 0)
+            message = await receive()
+            _check(received := received + len(message.get("body", b"")))
+            return message
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        return await self.app(scope, receive_limited, send_with_headers)
+
+
+def _check(size: int) -> None:
+    if size > LARGEST_BODY:
+        raise HTTPException(
+            413, f"an upload has at most {LARGEST_BODY >> 20} MiB. Use `nglflow import` for a larger file."
+        )

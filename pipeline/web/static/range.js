@@ -1,0 +1,54 @@
+// The range of time that a page shows. It is kept in the address, so that a view can be bookmarked and shared.
+
+import { $ } from "./dom.js";
+import { DAY, HOUR, MINUTE, wall } from "./format.js";
+import { now } from "./shell.js";
+
+const UNITS = { min: MINUTE, h: HOUR, d: DAY };
+const TRANSIT = 5000; // ms for the last readings of a minute to arrive
+const iso = (ms) => new Date(ms).toISOString();
+
+export function rangePicker(initial, load) {
+  const form = $("range"), buttons = [...$("presets").children];
+  const asked = () => new URLSearchParams(location.search);
+  const preset = () => {
+    if (asked().has("from") && asked().has("to")) return null;
+    return buttons.some((button) => button.dataset.range === asked().get("range")) ? asked().get("range") : initial;
+  };
+  const press = () => buttons.forEach((button) => (button.ariaPressed = `${button.dataset.range === preset()}`));
+  const go = (query) => {
+    history.pushState(null, "", `?${new URLSearchParams(query)}`);
+    press();
+    load();
+  };
+  for (const button of buttons) button.onclick = () => go({ range: button.dataset.range });
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    go(new FormData(form));
+  };
+  addEventListener("popstate", () => [press(), load()]);
+  press();
+  return {
+    zoom: (from, to) => go({ from: iso(Math.floor(from / MINUTE) * MINUTE), to: iso(Math.ceil(to / MINUTE) * MINUTE) }),
+    /** For the API. A range that runs up to now ends with the last whole minute, so that it can be fully covered. */
+    query() {
+      const key = preset(), end = Math.floor((now() - TRANSIT) / MINUTE) * MINUTE;
+      if (!key) return { from: asked().get("from"), to: asked().get("to") };
+      if (key === "yesterday") return { from: key, to: "today" };
+      if (key === "today" || key === "month") {
+        // In the first minute of the contract day, no minute of it is whole.
+        const { contractHour } = document.body.dataset, day = wall(now()) - contractHour * HOUR;
+        return { from: key === "today" ? key : iso(day).slice(0, 7), to: day % DAY < 2 * MINUTE ? "now" : iso(end) };
+      }
+      const [, length, unit] = key.match(/(\d+)(\D+)/);
+      return { from: iso(end - length * UNITS[unit]), to: iso(end) };
+    },
+    /** Puts the range that is shown in the form, unless someone is typing there. */
+    shown(from, to) {
+      if (form.contains(document.activeElement)) return;
+      form.elements.from.value = wall(from).toISOString().slice(0, 16);
+      form.elements.to.value = wall(to).toISOString().slice(0, 16);
+    },
+    isPreset: () => Boolean(preset()),
+  };
+}
