@@ -68,9 +68,9 @@ class Chores:
 
 
 class Keeper:
-    def __init__(self, cluster: Cluster, file: PlantFile, folder: Path, chores: Chores) -> None:
+    def __init__(self, cluster: Cluster, file: PlantFile, folder: Path, listen: str, chores: Chores) -> None:
         self._cluster, self.file, self._folder, self._chores = cluster, file, folder, chores
-        self.plant = file.plant.id
+        self.plant, self._listen = file.plant.id, listen
         self.offered, self.ready = True, False
         self.tenure: Tenure | None = None
         self._role, self._as_of, self._alarms = Role.REST, 0.0, 0
@@ -107,6 +107,8 @@ class Keeper:
 
     def _run(self) -> None:
         ended = 0.0
+        if not self.offered:
+            self._stay_away_if_gone()
         while not self._stopping.is_set():
             try:
                 if self._role is Role.STAND_BY:
@@ -176,7 +178,8 @@ class Keeper:
             live, parts = Live(), Parts(stack)
             link = stack.enter_context(closing(GatewayLink(self._cluster, self.plant, live)))
             parts.start_plant(view.file, live, lambda: link)
-            self.tenure, self.ready = Tenure(view, Site(view.file, live), link), True
+            site = stack.enter_context(closing(Site(view.file, live, listen=self._listen, fleet=True)))
+            self.tenure, self.ready = Tenure(view, site, link), True
             stack.callback(setattr, self, "tenure", None)
             log.info("%s: serving, %.1f s after taking its lease", self.plant, time.monotonic() - began)
             self._attend(view, books, live, parts)

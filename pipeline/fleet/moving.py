@@ -76,12 +76,14 @@ def leave(cluster: Cluster, file: PlantFile) -> None:
     """Make the fleet's plant a ledger in `data_dir`. After a failure, do it again."""
     folder = file.plant.data_dir
     here = f"{socket.gethostname()}:{folder}"
-    if (folder / FILE_NAME).exists() and not (folder / MARKER).exists():
-        raise InputError("there is a ledger here already", place=folder, remedy="Choose another data_dir.")
     with ExitStack() as stack:
         view = stack.enter_context(view_of(cluster, file))
         if view.position.left not in ("", here):
             raise InputError(f"the plant has left the fleet already, for {view.position.left}")
+        if (folder / FILE_NAME).exists() and not (view.position.left and (folder / MARKER).exists()):
+            raise InputError(
+                "there is a ledger here already", place=folder, remedy="Choose another data_dir."
+            )
         marker.write(folder, cluster.access)  # until the ledger is whole, nothing may begin an empty one
         while not (position := view.position).left:
             with suppress(Overtaken):
