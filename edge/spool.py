@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from edge import framing, spool_file
+from edge import framing, spool_file, tally
 from edge.framing import Correction, Packed
 from edge.spool_file import State
 from schemas.errors import InputError
@@ -77,6 +77,8 @@ class Spool:
                     continue
                 self._failed(error)
                 self._shed()
+                readings = sum(frame.readings for frame in self._unsaved)
+                tally.note(self._path.parent, self.state, len(self._unsaved), readings)
                 return False
             if self.fault:
                 log.info("the spool can be written again")
@@ -144,10 +146,14 @@ class Spool:
         self.db = spool_file.connect(self._path)
         try:
             self.state = spool_file.read_state(self.db)
+            spool_file.reserve_journal(self._path)
+            spool_file.reserve_pages(self.db, self._max_bytes)
         except sqlite3.Error:
             self.db.close()
             raise
-        spool_file.reserve_journal(self._path)
+        if lost := tally.count_lost(self._path.parent, self.state):
+            log.error("%d readings were lost: the agent stopped before it could save them", lost)
+        tally.note(self._path.parent, self.state)
 
     def _write(self, make_room: int) -> None:
         state = replace(self.state)
@@ -208,6 +214,7 @@ class Spool:
                 vars(self.state).update(vars(self._rebuild(error, self.state)))
                 self.db = spool_file.connect(self._path)
                 spool_file.reserve_journal(self._path)
+                spool_file.reserve_pages(self.db, self._max_bytes)
             except (sqlite3.Error, OSError) as cause:
                 raise InputError(
                     f"the spool is damaged and cannot be rebuilt: {cause}",

@@ -25,6 +25,7 @@ PRAGMA user_version = {_VERSION};
 """
 INSERT = "INSERT INTO frames VALUES (?, ?, ?, ?, ?)"
 _JOURNAL_BYTES = 2 * 2**20  # enough to delete a few hundred frames at once
+RESERVE_BYTES = 2**20  # of free pages in the file
 _FIXED_PAGES = 3  # the schema, and the root of each table
 _MAX_UNREADABLE = 10_000  # frames in a row, before a repair that knows no last frame gives up
 
@@ -86,6 +87,15 @@ def reserve_journal(path: Path) -> None:
     """A delete needs room in the journal, which a full disk would no longer give."""
     with suppress(OSError), Path(f"{path}-journal").open("ab") as journal:
         journal.write(bytes(max(0, _JOURNAL_BYTES - journal.tell())))
+
+
+def reserve_pages(db: sqlite3.Connection, max_bytes: int) -> None:
+    """The file never shrinks. Grown now, it has room for frames on a disk that something else has filled."""
+    pages, size = (db.execute(f"PRAGMA {p}").fetchone()[0] for p in ("page_count", "page_size"))
+    with suppress(sqlite3.OperationalError):
+        if (lacking := min(RESERVE_BYTES, max_bytes) - pages * size) > 2 * size:
+            db.execute("CREATE TABLE IF NOT EXISTS reserve AS SELECT zeroblob(?)", [lacking - size])
+        db.execute("DROP TABLE IF EXISTS reserve")
 
 
 def room(path: Path, max_bytes: int) -> int:

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from edge import framing
+from edge import framing, spool_file
 from edge import spool as spool_module
 from edge.drivers.base import Reading
 from edge.spool import Spool
@@ -59,12 +59,38 @@ def test_the_cap_holds_on_disk_and_each_drop_is_counted(tmp_path, count):
     assert (tmp_path / "spool.db").stat().st_size < 125_000
 
 
-def test_a_full_disk_acts_as_a_lower_cap(tmp_path):
+def test_a_full_disk_acts_as_a_lower_cap(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool_file, "RESERVE_BYTES", 0)
     spool = Spool(tmp_path, 10**9)
     spool.db.execute("PRAGMA max_page_count = 12")
     assert all(fill(spool, [number]) for number in range(1, 101))
     dropped = spool.status().dropped_frames
     assert 0 < dropped < 90 and list(contents(spool)) == list(range(dropped + 1, 101))
+
+
+def test_an_empty_spool_has_room_of_its_own_when_something_else_fills_the_disk(tmp_path):
+    spool = Spool(tmp_path, 10**9)
+    spool.db.execute("PRAGMA max_page_count = 1")  # which means: no larger than it is
+    assert all(fill(spool, range(first, first + 50)) for first in range(1, 501, 50))
+    assert (spool.status().frames, spool.status().dropped_frames) == (500, 0)
+
+
+@pytest.mark.parametrize("recovers", [False, True])
+def test_frames_that_a_restart_takes_from_memory_are_counted_once(tmp_path, recovers):
+    spool = Spool(tmp_path, 10**9)
+    fill(spool, [1])
+    for _ in range(2):
+        spool.db.execute("PRAGMA query_only = 1")
+        assert not fill(spool, [2, 3, 4])
+        if recovers:
+            spool.db.execute("PRAGMA query_only = 0")
+            assert spool.commit()
+        spool.db.close()  # killed
+        spool = Spool(tmp_path, 10**9)
+    spool.close()
+    status = Spool(tmp_path, 10**9).status()
+    expected = (7, 0, 0) if recovers else (1, 6, 360)
+    assert (status.frames, status.dropped_frames, status.dropped_readings) == expected
 
 
 def overfill_and_drain(folder):
@@ -118,7 +144,8 @@ def damage(folder, position, size):
 
 
 @pytest.mark.parametrize(("position", "size"), [(10 * 4096, 4096), (11 * 4096 - 300, 4)])
-def test_damage_costs_only_the_frames_that_it_hit(tmp_path, position, size):
+def test_damage_costs_only_the_frames_that_it_hit(tmp_path, monkeypatch, position, size):
+    monkeypatch.setattr(spool_file, "RESERVE_BYTES", 0)  # so that those pages hold frames
     spool = Spool(tmp_path, 10**9)
     fill(spool, range(1, 101))
     spool.close()
