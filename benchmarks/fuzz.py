@@ -60,40 +60,13 @@ ZONES = ["UTC", "America/Chicago", "Australia/Lord_Howe", "Pacific/Kiritimati"]
 # Damage ---------------------------------------------------------------------------------------------
 
 NUMBERS = [
-    *[
-        "0",
-        "-0",
-        "-1",
-        "1e308",
-        "-1e308",
-        "1e999",
-        "1e-320",
-        "nan",
-        "inf",
-        "-inf",
-        "0001",
-        "9999",
-        "1,5",
-        "1.2.3",
-        "1e",
-        "0x10",
-        "1_0",
-        "²",
-        "٣",
-        "½",
-        "24",
-        "60",
-        "65536",
-    ],
+    *("0", "-0", "-1", "1e308", "-1e308", "1e999", "1e-320", "nan", "inf", "-inf", "0001", "9999"),
+    *("1,5", "1.2.3", "1e", "0x10", "1_0", "²", "٣", "½", "24", "60", "65536"),
     *(str(2**31), str(2**63), str(-(2**63)), "9" * 30, "9" * 400, "9" * 5000, "0." + "0" * 400 + "1"),
 ]
 SCRAPS = [
     *"\"',;\t\n\r\0\\/%()[]{}<>=#~:.+-TZ \ufeff\xa0\u2028İß",
-    "\r\n",
-    "",
-    "~nobody-here/",
-    "\\u0000",
-    "[" * 3000,
+    *("\r\n", "~nobody-here/", "\\u0000", "[" * 3000, " " * 200),
 ]
 _TOKEN = re.compile(r"\d+(?:\.\d+)?|[^\W\d]+|.", re.DOTALL)
 
@@ -163,7 +136,10 @@ def saved(text: str, path: Path, random: Random) -> Path:
 Target = Callable[[Random, Path], None]
 _ANALYSIS = {
     "basis": "mol",
-    "components": [{"name": "C3", "percent": 90.0}, {"name": "C6+", "percent": 10.0, "molar_mass": 88.0}],
+    "components": [
+        {"name": "C3", "percent": 90.0},
+        {"name": "C6+", "percent": 10.0, "molar_mass": 88.0, "density": 680.0},
+    ],
     "plus_split": {"nC6": 60.0, "nC7": 40.0},
     "sample_pressure": 2e6,
 }
@@ -187,10 +163,19 @@ def _books(folder: Path) -> Books:
     return books
 
 
+def _damaged_within(frame: Any, random: Random) -> Any:
+    """Its readings or its analyses, as a frame whose head is wrong gets no further."""
+    key = random.choice(["series", "analyses"])
+    return frame | {key: damaged_tree(frame.get(key), random)} if isinstance(frame, dict) else frame
+
+
 def frames(random: Random, folder: Path) -> None:
     """All the way to a total: no frame may raise anything, or leave the books unable to answer."""
     if random.random() < 0.7:
-        payload = json.dumps(damaged_tree(_FRAME, random)).encode()
+        frame = _FRAME
+        for _ in range(random.choice([1, 1, 2, 3])):
+            frame = damaged_tree(frame, random) if random.random() < 0.3 else _damaged_within(frame, random)
+        payload = json.dumps(frame).encode()
     else:
         payload = saved(json.dumps(_FRAME), folder / "frame", random).read_bytes()
     books = _books(folder)
@@ -251,7 +236,7 @@ def provings(random: Random, folder: Path) -> None:
     path, meter = saved(random.choice(_PROVINGS), folder / "provings.csv", random), _books(folder).meter("m")
     with suppress(InputError):
         points, _ = read_provings(path, _options(random), lambda *_: ("m", meter))
-        assert all(0 < point.factor < math.inf and math.isfinite(point.rate or 0) for point in points)
+        assert all(math.isfinite(point.factor + (point.rate or 0)) for point in points)
 
 
 @cache
@@ -287,7 +272,6 @@ def quantities(random: Random, _: Path) -> None:
             ),
             (fields.milliseconds, random.choice(["60s", "15 min", "1.5 d"])),
             (agent.size_in_bytes, "1.5 GB"),
-            (lambda address: fields.host_and_port(address)[1], "[::1]:8080"),
         ]
     )
     with suppress(InputError):

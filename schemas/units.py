@@ -6,7 +6,6 @@
 0.158987
 """
 
-import math
 import re
 from dataclasses import dataclass
 from enum import StrEnum
@@ -131,6 +130,7 @@ _EXAMPLES = {
     _D.GAS_FLOW: ["Mcf/d", "MMcf/d", "scf/h", "Sm3/h"],
     _D.DENSITY: ["kg/m3", "g/cm3", "lb/gal", "lb/ft3"],
 }
+LARGEST = 1e100  # of a quantity's number, so that no conversion can overflow
 _TYPOGRAPHY = str.maketrans({"³": "3", "²": "2", "₂": "2", "^": "", "°": "deg", "º": "deg", "·": "."})
 _NUMBER = re.compile(r"\s*([-+]?(?:\d{1,3}(?:,\d{3})+|\d+)?(?:\.\d*)?(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 
@@ -176,7 +176,7 @@ def spellings(*dimensions: Dimension) -> list[str]:
 @lru_cache(maxsize=1024)
 def unit(text: str, *dimensions: Dimension) -> Unit:
     """The unit that `text` spells, in any letter case. It must measure one of `dimensions`, if given."""
-    meanings = _meanings(text[:64])
+    meanings = _meanings(text.strip()) if len(text.strip()) <= 64 else []
     for meaning in meanings:
         if not dimensions or meaning.dimension in dimensions:
             return meaning
@@ -194,7 +194,9 @@ def unit(text: str, *dimensions: Dimension) -> Unit:
 
 def split_quantity(text: str, *dimensions: Dimension) -> tuple[float, Unit]:
     """The number and the unit in a text such as "825,300 lb"."""
-    match = _NUMBER.fullmatch(text[:128].replace("−", "-"))
+    if len(text.strip()) > 128:
+        raise InputError(f"{text[:64]!r}… is too long for a number and a unit")
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
     assert match  # every part of the pattern is optional
     digits, name = match.groups()
     example = f'Write a number and a unit, such as "12.5 {spellings(*dimensions)[0]}".'
@@ -207,7 +209,7 @@ def split_quantity(text: str, *dimensions: Dimension) -> tuple[float, Unit]:
         raise InputError(
             f"the comma in {text[:64]!r} is ambiguous", remedy="Use a decimal point and no comma."
         )
-    if not math.isfinite(number):
+    if abs(number) > LARGEST:
         raise InputError(f"{text[:64]!r} is too large")
     if not name.strip():
         raise InputError(f"{text!r} has no unit", remedy=example)

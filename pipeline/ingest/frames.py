@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from pipeline.metering.readings import Floats, Times
 from schemas import times
+from schemas.analysis import Analysis
 from schemas.errors import InputError
 from schemas.fields import tag_key
 from schemas.frames import MAX_FRAME_BYTES, Frame, FrameId, OnlineAnalysis, Series
@@ -56,7 +57,11 @@ def check(agent: str, payload: bytes, now: int, owners: Mapping[str, str]) -> Ar
             sound.append(series)
         except InputError as error:
             arrival.problems.append(str(error.at(repr(series.tag))))
-    arrival.analyses = frame.analyses
+    arrival.analyses = [result for result in frame.analyses if _is_physical(result.analysis)]
+    if len(arrival.analyses) < len(frame.analyses):
+        arrival.problems.append(
+            "an analysis has an impossible molar mass (g/mol), density (kg/m³) or split (mol %)"
+        )
     arrival.counts = [len(series.t) for series in sound]
     arrival.t = np.fromiter(chain.from_iterable(series.t for series in sound), np.int64)
     arrival.v = np.fromiter(chain.from_iterable(series.v for series in sound), np.float64)  # None becomes NaN
@@ -72,6 +77,14 @@ def _label(series: Series, agent: str, owners: Mapping[str, str]) -> tuple[str, 
     if owners.get(key, agent) != agent:
         raise InputError(f"only the agent {owners[key]!r} may send this tag")
     return key, unit(series.unit).name if series.unit else ""
+
+
+def _is_physical(analysis: Analysis) -> bool:
+    """Wider than any liquid's constants, but too narrow for them to overflow a total."""
+    return all(
+        1 <= (part.molar_mass or 1) <= 5000 and 10 <= (part.density or 10) <= 5000
+        for part in analysis.components
+    ) and all(1e-100 < share <= 1e6 for share in (analysis.plus_split or {}).values())
 
 
 def _drop_untimely(arrival: Arrival, now: int) -> None:

@@ -100,6 +100,9 @@ def _proved(rows: Sequence[Row], meter: Meter) -> proving.Proving:
     """From consecutive runs, which must repeat."""
     prover = [row.quantity("prover", _amount(meter)) * _product(row, _PROVER_FACTORS) for row in rows]
     indicated = [_indicated(row, meter) * _product(row, _METER_FACTORS) for row in rows]
+    for row, true, shown in zip(rows, prover, indicated, strict=True):
+        if min(true, shown) > 0 and not 1e-6 < true / shown < 1e6:
+            raise row.error("the prover and the meter differ a millionfold", remedy="Check the figures.")
     try:
         found = proving.meter_factor(prover, indicated)
     except InputError as error:

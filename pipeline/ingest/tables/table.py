@@ -250,6 +250,8 @@ class Row:
     ) -> float:
         """The measure in SI."""
         value, unit = self.measure(column, *dimensions, default_unit=default_unit)
+        if abs(value) > units.LARGEST:
+            raise self.error(f"{self.text(column)[:64]!r} is too large", column)
         return unit.to_si(value, atmosphere)
 
     def time(self, column: str) -> int:

@@ -12,10 +12,10 @@ from typing import Any, BinaryIO
 
 import openpyxl
 
+from pipeline.ingest.tables import expansion
 from pipeline.ingest.tables.grids import Grid, Line, Source, trimmed
 from schemas.errors import InputError, suggest
 
-MAX_UNPACKED_BYTES = 2**30
 MAX_ROWS = 2**20  # Excel's own limit
 _COLUMN_TOTAL = re.compile(r"=SUM\(([A-Z]+)\d+:\1\d+\)")
 _NO_RESULT = re.compile(rb"(?:</f>|<f [^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
@@ -66,7 +66,7 @@ class SheetGrid(Grid):
 
 def sheets(source: Source, wanted: str | None) -> list[SheetGrid]:
     """The sheet that the user named, or else all that are not hidden."""
-    with source.open() as file, _workbook(file) as book:
+    with source.open() as file, _workbook(file, checked=False) as book:
         titles = [sheet.title for sheet in book.worksheets if wanted or sheet.sheet_state == "visible"]
         if wanted:
             named = [title for title in titles if title.strip().casefold() == wanted.strip().casefold()]
@@ -77,12 +77,10 @@ def sheets(source: Source, wanted: str | None) -> list[SheetGrid]:
 
 
 @contextmanager
-def _workbook(file: BinaryIO, *, results: bool = True) -> Iterator[Any]:
+def _workbook(file: BinaryIO, *, results: bool = True, checked: bool = True) -> Iterator[Any]:
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GiB", remedy="Save it as CSV."
-            )
+        if not checked:
+            expansion.check(zipfile.ZipFile(file))
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that it drops
         yield openpyxl.load_workbook(file, read_only=True, data_only=results, keep_links=False)
     except InputError:
