@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pipeline.ledger.database import Database
 from schemas import times
 
-MAX_BYTES = 256 * 2**20  # beyond it the oldest go, and are counted
+MAX_BYTES = 256 * 2**20  # beyond it the oldest of the largest source go, and are counted
 _OVERHEAD = 1024  # charged for each row, so that tiny ones are bounded too
 
 
@@ -25,10 +25,26 @@ def add(db: Database, source: str, reason: str, payload: bytes) -> bool:
     if not db.execute("INSERT OR IGNORE INTO rejects VALUES (NULL, ?, ?, ?, ?, ?)", *row).rowcount:
         return False
     _count(db, "rejects.bytes", len(payload) + _OVERHEAD)
-    while _count(db, "rejects.bytes") > MAX_BYTES:
-        remove(db, db.one("SELECT min(id) FROM rejects"))
-        _count(db, "rejects.dropped", 1)
+    if _count(db, "rejects.bytes") > MAX_BYTES:
+        _make_room(db)
     return True
+
+
+def _make_room(db: Database) -> None:
+    """One sender's junk must not push out another's frames. A tenth is freed, as this reads every row."""
+    rows = db.execute(
+        "SELECT id, size FROM (SELECT id, source, length(payload) + ? AS size FROM rejects) "
+        "ORDER BY sum(size) OVER (PARTITION BY source ORDER BY id DESC) DESC, id",
+        _OVERHEAD,
+    )
+    excess, doomed = _count(db, "rejects.bytes") - 0.9 * MAX_BYTES, []
+    for reject_id, size in rows.fetchall():
+        if excess > 0:
+            doomed.append(reject_id)
+            excess -= size
+    for reject_id in doomed:
+        remove(db, reject_id)
+    _count(db, "rejects.dropped", len(doomed))
 
 
 def remove(db: Database, reject_id: int) -> None:
