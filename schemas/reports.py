@@ -1,13 +1,22 @@
 """The [reports] table of the plant file: what the service writes by itself."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from schemas.fields import RelativePath, Section
 
 
+def _forms(forms: Any) -> Any:
+    if isinstance(forms, bool):
+        return ["html"] * forms
+    return [forms] if isinstance(forms, str) else forms
+
+
+Forms = Annotated[tuple[Literal["html", "xlsx", "csv", "json"], ...], BeforeValidator(_forms)]
+
+
 class Reports(Section):
-    daily_balance: tuple[Literal["html", "xlsx", "csv", "json"], ...] = ()  # the forms to write it in
+    daily_balance: Forms = ()  # true is HTML
     folder: Annotated[RelativePath, Field(validate_default=True)] = Path("reports")

@@ -169,6 +169,7 @@ def _joined(days: Sequence[Total]) -> Total:
         sums=dict(sums),
         parts=[part for day in days for part in day.parts],
         closing_inventory=days[-1].closing_inventory,
+        unapplied=sorted({cause for day in days for cause in day.unapplied}),
     )
 
 

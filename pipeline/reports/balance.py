@@ -72,7 +72,13 @@ def _summary(result: Json) -> Iterator[Block]:
     for node in nodes:
         if node is nodes[0] or node["mass"]["verdict"] in ("gain", "loss"):
             yield f"{_title(node)}: {node['finding']}"
-    yield from (group["finding"] for group in (result["reconciliation"] or {}).get("suspects", []))
+    if found := result["reconciliation"]:
+        yield from (group["finding"] for group in found["suspects"])
+        if found["left_out"]:
+            yield (
+                f"The search for suspects takes {listed(found['left_out'])} as unmeasured, "
+                "because of gaps or for want of an uncertainty."
+            )
     yield _closures(
         "Mass balance", Column("Node"), [(n["node"], n["mass"]) for n in nodes], result["units"]["mass"]
     )
@@ -184,8 +190,6 @@ def _reconciliation(result: Json) -> Iterator[Block]:
         yield f"No balance can tell a bias apart among: {'; '.join(map(listed, groups))}."
     if found["unchecked"]:
         yield f"Nothing checks {listed(found['unchecked'])}."
-    if found["left_out"]:
-        yield f"Taken as unmeasured, for gaps or for want of an uncertainty: {listed(found['left_out'])}."
     if found["unobservable"]:
         yield f"The balances cannot estimate {listed(found['unobservable'])}."
 
