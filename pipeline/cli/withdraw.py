@@ -11,7 +11,7 @@ def withdraw(
     name: Name = "",
     config: Config = PLANT_FILE,
 ) -> None:
-    """Take a wrong import out of the totals. It stays on record, and so does the withdrawal."""
+    """Take a wrong import or correction out of the totals. It stays on record, and so does the withdrawal."""
     from pipeline.books import journal
 
     with open_books(config) as books:

@@ -16,6 +16,9 @@ _HEADER = struct.Struct("<BBI")
 _PLAIN, _COMPRESSED = 1, 2
 _WORTH_COMPRESSING = 48  # readings
 
+# What decoding a damaged chunk raises.
+DAMAGE = (ValueError, TypeError, struct.error, zstandard.ZstdError)
+
 
 def encode(t: Times, v: Floats) -> bytes:
     """`t` is in order, and spans less than an hour."""

@@ -10,7 +10,7 @@ from typing import Any
 from schemas.errors import InputError
 
 FILE_NAME = "ledger.db"
-_APPLICATION_ID = 0x4E474C46  # "NGLF"
+APPLICATION_ID = 0x4E474C46  # "NGLF"
 _MIGRATIONS = {
     int(path.name[:4]): path for path in sorted(Path(__file__).with_name("migrations").glob("*.sql"))
 }
@@ -113,14 +113,14 @@ class Database:
                 path.read_text("utf-8") for number, path in _MIGRATIONS.items() if number > version
             )
             self.connection.executescript(
-                f"BEGIN IMMEDIATE;\n{steps}\nPRAGMA application_id = {_APPLICATION_ID};"
+                f"BEGIN IMMEDIATE;\n{steps}\nPRAGMA application_id = {APPLICATION_ID};"
                 f"PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
             )
 
     def _version(self) -> int:
         with self.reading():
             version: int = self.one("PRAGMA user_version")
-            if self.one("PRAGMA application_id") != _APPLICATION_ID and self.one("PRAGMA schema_version"):
+            if self.one("PRAGMA application_id") != APPLICATION_ID and self.one("PRAGMA schema_version"):
                 raise InputError("is another program's database", place=self.path, remedy="Change data_dir.")
         if version > FORMAT_VERSION:
             raise InputError(

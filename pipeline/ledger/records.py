@@ -57,6 +57,14 @@ def everything(db: Database, after: int = 0) -> Iterator[Record]:
     return _select(db, "id > ?", after)
 
 
+def entered(db: Database, start: int, end: int, kind: str = "") -> Iterator[Record]:
+    return _select(db, "recorded >= ? AND recorded < ? AND ? IN ('', kind)", start, end, kind)
+
+
+def kinds(db: Database) -> list[str]:
+    return [kind for (kind,) in db.execute("SELECT DISTINCT kind FROM records")]
+
+
 def latest_of_kind(db: Database, kind: str) -> bytes | None:
     """Names the latest record of a kind, for telling whether a cached view still holds."""
     digest: bytes | None = db.one("SELECT digest FROM records WHERE kind = ? ORDER BY id DESC LIMIT 1", kind)

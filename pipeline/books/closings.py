@@ -1,0 +1,129 @@
+"""Closes a period: one record freezes every meter's ticket and the balance, and takes up the adjustments."""
+
+from contextlib import suppress
+
+from pipeline.books import adjustments, balance, derive, judging, tickets
+from pipeline.books.books import Books, UnknownName
+from pipeline.books.journal import enter
+from pipeline.books.quantity_record import VERSION, Json, quantity_record
+from pipeline.ledger import chunks, issued, records
+from pipeline.ledger.records import Record
+from pipeline.metering.periods import edges
+from schemas import times
+from schemas.errors import InputError
+from schemas.times import EARLIEST, MINUTE
+
+
+def close(
+    books: Books, start: int, end: int, author: str, reason: str = "", *, dry_run: bool = False
+) -> Json:
+    """Gives the closing. In a dry run nothing is stored, and its tickets are drafts."""
+    _check(books, start, end)
+    judging.settle(books)
+    if dry_run:
+        with books.db.reading():
+            return _shown(Record(issued.CLOSING, _body(books, start, end, None), author, reason), [])
+    with books.db.writing():
+        _check(books, start, end)
+        judging.settle(books)
+        while chunks.seal_one(books.db, min(times.ceil(end, times.HOUR), times.now())):
+            pass
+        now = times.now()
+        body = _body(books, start, end, (author, now))
+        return _shown(enter(books, Record(issued.CLOSING, body, author, reason, now)), [])
+
+
+def closing(books: Books, start: int, end: int) -> Json:
+    """The closing of just this period as issued, with the adjustments to it beside it."""
+    derive.settle(books)
+    with books.db.reading():
+        if (record := record_for(books, start, end)) is None:
+            raise UnknownName(
+                "that period has not been closed", remedy="`nglflow close --list` shows those that are."
+            )
+        since = [
+            each
+            for meter_id in books.history.meters
+            for each in issued.taken_up(books.db, record.id, meter_id)
+        ]
+        return _shown(record, since + adjustments.of_closing(books, record))
+
+
+def record_for(books: Books, start: int, end: int) -> Record | None:
+    found = [closed for closed in issued.closings(books.db, start, end) if closed[1:] == (start, end)]
+    return records.get(books.db, found[0].record) if found else None
+
+
+def listing(books: Books) -> list[Json]:
+    """A row for each closed period, by time."""
+    with books.db.reading():
+        found = (records.get(books.db, closed.record) for closed in issued.closings(books.db))
+        return [_heading(record) | {"tickets": len(record.body["tickets"])} for record in found if record]
+
+
+def _check(books: Books, start: int, end: int) -> None:
+    edges(start, end, None, books.plant)
+    if start % MINUTE or end % MINUTE:
+        raise InputError("a period is closed on whole minutes", remedy="Leave out the seconds.")
+    tickets.check_ended(books, end)
+    if clash := issued.closings(books.db, start, end):
+        first, last = (times.local(t, books.plant.zone) for t in clash[-1][1:])
+        raise InputError(
+            f"{first} to {last} is closed already, by record {clash[-1].record}",
+            remedy="See it with --show. Changes to it are taken up by the next close, as adjustments.",
+        )
+    if not any(books.history.eras(meter_id, start, end) for meter_id in books.history.meters):
+        raise InputError("the plant had no meters in that period")
+
+
+def _body(books: Books, start: int, end: int, signed: tuple[str, int] | None) -> Json:
+    earlier = issued.closings(books.db, EARLIEST, start)
+    taken = [
+        adjustment
+        for closed in earlier
+        if (record := records.get(books.db, closed.record))
+        for adjustment in adjustments.of_closing(books, record)
+    ]
+    # A meter that has been removed still gets a ticket to carry its adjustments.
+    adjusted = {adjustment["meter"] for adjustment in taken}
+    meters = [m for m in books.history.meters if m in adjusted or books.history.eras(m, start, end)]
+    made: list[Json] = []
+    for serial, meter_id in enumerate(meters, issued.last_serial(books.db) + 1):
+        head = (
+            tickets.heading(books, serial, "closed", *signed)
+            if signed
+            else {"number": None, "state": "draft"}
+        )
+        own = [adjustment for adjustment in taken if adjustment["meter"] == meter_id]
+        for adjustment in own:
+            adjustment["taken_up_in"] = head["number"]
+        made.append(head | quantity_record(books, meter_id, start, end) | {"taken_up": own})
+    warnings = [f"{each['meter']}: {warning}" for each in made for warning in each["warnings"]]
+    if earlier and earlier[-1].end < start:
+        since = times.local(earlier[-1].end, books.plant.zone)
+        warnings.insert(0, f"The time from {since} to the start of this period is still open.")
+    body: Json = {"version": VERSION, "plant": books.plant.id, "timezone": books.plant.timezone}
+    body |= {"start": start, "end": end, "units": books.plant.units, "warnings": warnings}
+    body |= {"tickets": made, "adjustments": taken, "balance": None}
+    try:
+        with suppress(balance.NoNodes):
+            body["balance"] = balance.as_json(balance.balance(books, start, end, settle=False))
+    except InputError as error:
+        warnings.append(f"The closing has no balance: {error}")
+    return body
+
+
+def _heading(record: Record) -> Json:
+    return {
+        "record": record.id or None,
+        **{key: times.iso(record.body[key]) for key in ("start", "end")},
+        "closed": times.iso(times.floor(record.recorded, times.SECOND)) if record.id else None,
+        "closed_by": record.author if record.id else None,
+        "reason": record.reason,
+    }
+
+
+def _shown(record: Record, since: list[Json]) -> Json:
+    body = record.body
+    kept = {key: body[key] for key in ("version", "plant", "timezone", "warnings", "tickets", "balance")}
+    return _heading(record) | kept | {"taken_up": body["adjustments"], "adjustments": since}

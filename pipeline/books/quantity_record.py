@@ -1,0 +1,208 @@
+"""What a ticket says: a meter's quantity record for a period, after API MPMS 21.2.
+
+It is JSON in the plant's units, and needs nothing else to be printed, so that it can be frozen as issued.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pipeline.books import alarms, samples, uncertainty
+from pipeline.books.books import Books
+from pipeline.books.context import curves
+from pipeline.books.totals import as_derived
+from pipeline.calc.gpa8173 import Composition
+from pipeline.ledger import entries, intervals, issued, pruned, records
+from pipeline.metering.history import Era
+from pipeline.metering.needs import Needs
+from pipeline.metering.totals import Total
+from schemas.times import EARLIEST, MINUTE, floor, iso
+from schemas.units import reported
+
+Json = dict[str, Any]
+
+VERSION = 1
+_MOST_ANALYSES = 40  # a month of daily composites is shown one by one, and a chromatograph's as their blend
+_MOST_ALARMS = 200
+_NOT_OF_QUANTITY = {"alarms", "description", "kind", "agent", "strapping_rows", "uncertainty"}
+
+
+def quantity_record(books: Books, meter_id: str, start: int, end: int) -> Json:
+    """From the intervals and alarms as they stand. Call it within a transaction."""
+    plant, unit = books.plant, reported(books.plant.units, "mass")
+    [total] = as_derived(books, meter_id, [start, end])
+    eras = books.history.eras(meter_id, start, end)
+    if total.kind == "tank":
+        opening, closing = total.opening_inventory, total.closing_inventory
+    else:
+        opening = _totalizer(books, meter_id, start)
+        closing = opening + total.mass
+    raised = alarms.between(books, start, end, meter_id, settle=False)
+    return {
+        "version": VERSION,
+        "plant": plant.id,
+        "kind": total.kind,
+        "description": (eras[-1].meter if eras else books.meter(meter_id)).description,
+        "timezone": plant.timezone,
+        "unit_system": plant.units,
+        "pressure_base": plant.pressure_base,
+        **total.as_row(),
+        "opening_total": None if opening is None else unit.from_si(opening),
+        "closing_total": None if closing is None else unit.from_si(closing),
+        "counter": _counter(books, meter_id, eras, start, end),
+        "warnings": warnings(total),
+        "uncertainty": uncertainty.of_total(books, total).as_row(budgets=False),
+        "settings": [_settings(era) for era in eras],
+        "provings": [proving for era in eras for proving in _provings(books, meter_id, era)],
+        "conversions": _conversions(books, total),
+        "loads": [
+            {"ticket": load.key, "time": iso(load.at), "vehicle": load.body.get("vehicle", "")}
+            | {
+                key: unit.from_si(load.body[key]) if key in load.body else None
+                for key in ("gross", "tare", "net")
+            }
+            for era in eras
+            if era.meter.kind == "scale"
+            for load in entries.between(books.db, meter_id, entries.TICKET, era.start, era.end)
+        ],
+        "corrections": [
+            {"record": record.id, "author": record.author, "reason": record.reason}
+            | {key: iso(record.body[key]) for key in ("start", "end")}
+            | {"was": unit.from_si(was := record.body["was"])}
+            | {"became": unit.from_si(record.body["mass"] + (0 if record.body["replaces"] else was))}
+            for record in issued.corrections(books.db, meter_id, start, end)
+        ],
+        "alarm_count": len(raised),
+        "alarms": [
+            {key: row[key] for key in ("kind", "priority", "raised", "cleared", "message", "acknowledged_by")}
+            for row in (alarms.row(books, alarm) for alarm in raised[:_MOST_ALARMS])
+        ],
+    }
+
+
+def warnings(total: Total) -> list[str]:
+    """What a reader should know before trusting the figures."""
+    found, unit = [], reported(total.units, "mass")
+    if total.coverage < 1:
+        minutes = ((total.end - total.start) / 1000 - total.sums.get("covered", 0.0)) / 60
+        length = f"{minutes:,.1f} min" if minutes >= 1 else f"{minutes * 60:.3g} s"
+        effect = "the inventory is interpolated" if total.kind == "tank" else "no mass was measured"
+        found.append(f"There are gaps of {length} in all, for which {effect}.")
+    if total.status == "provisional":
+        found.append("The volumes are provisional: not all of the period has its own analysis yet.")
+    if total.status == "no_analysis":
+        found.append("There is no analysis, so there are no component volumes.")
+    if (estimated := total.sums.get("estimated_mass", 0.0)) > 1e-6:
+        found.append(f"{unit.from_si(estimated):,.1f} {unit.name} is estimated, for lack of an input.")
+    if conflicts := round(total.sums.get("conflicts", 0)):
+        found.append(f"{conflicts:,} instants had two different values, and neither is counted.")
+    return found + total.notes
+
+
+def _totalizer(books: Books, meter_id: str, instant: int) -> float:
+    """kg since the meter's first reading. It cannot be reset."""
+    minute = floor(instant, MINUTE)
+    kg = intervals.sums(books.db, meter_id, np.array([EARLIEST, minute]), {"mass"}).get("mass", [0.0])[0]
+    return float(kg + (as_derived(books, meter_id, [minute, instant])[0].mass if minute < instant else 0.0))
+
+
+def _counter(books: Books, meter_id: str, eras: list[Era], start: int, end: int) -> Json:
+    """The device's own last reading by each end of the period."""
+    found = {}
+    for name, era, instant in (("opening", eras[0], start), ("closing", eras[-1], end)) if eras else ():
+        if "counter" in era.meter.inputs and not pruned.is_frozen(books.db, meter_id, instant):
+            source = era.meter.inputs["counter"]
+            read = samples.load(books.db, era, "counter", instant + 1, instant + 1, Needs(before=1))
+            if count := int(np.searchsorted(read.t, instant, side="right")):
+                value = source.unit_of().from_si(float(read.v[count - 1]))
+                found[name] = {"time": iso(int(read.t[count - 1])), "value": value, "unit": source.unit}
+    return found
+
+
+def _settings(era: Era) -> Json:
+    settings = era.meter.model_dump(mode="json", exclude_none=True, exclude=_NOT_OF_QUANTITY)
+    return {"start": iso(era.start), "end": iso(era.end), "settings": settings}
+
+
+def _provings(books: Books, meter_id: str, era: Era) -> Iterator[Json]:
+    for name in entries.FACTORS:
+        for curve in curves(books, meter_id, era, name) if hasattr(era.meter, name) else ():
+            entry = entries.named(books.db, meter_id, name, str(curve.start))
+            yield {
+                "factor": name,
+                "from": iso(max(curve.start, era.start)),
+                "values": list(curve.factors),
+                "proved": iso(max(entry.body["proved"])) if entry else None,
+                "record": entry and entry.record,
+            }
+
+
+def _conversions(books: Books, total: Total) -> list[Json]:
+    """The three steps of GPA 8173, for each analysis and table of constants."""
+    groups: dict[tuple[int, bool, Composition], list[Any]] = {}
+    for span, kg, _ in total.counted_parts:
+        group = groups.setdefault((span.record, span.final, span.composition), [span.start, span.end, 0.0])
+        group[1:] = span.end, group[2] + kg
+    if len(groups) > _MOST_ANALYSES:
+        return [_blend(total, len({record for record, _, _ in groups}))]
+    found = []
+    for (number, final, mixture), (start, end, kg) in groups.items():
+        record = records.get(books.db, number)
+        assert record
+        analysis = record.body["analysis"]
+        lines = [
+            _line(total, c.name, part["percent"], c.molar_mass, c.density(total.units), w, kg * w)
+            for c, w, part in zip(
+                mixture.components, mixture.mass_fractions, analysis["components"], strict=True
+            )
+        ]
+        found.append(
+            {
+                "record": number,
+                "analyses": 1,
+                "online": record.body["online"],
+                "origin": record.body.get("origin", ""),
+            }
+            | {"sampled_from": iso(record.body["start"]), "sampled_to": iso(record.body["end"])}
+            | {"start": iso(start), "end": iso(end), "status": "final" if final else "provisional"}
+            | {"basis": analysis["basis"], "constants": mixture.edition, "components": lines}
+        )
+    return found
+
+
+def _blend(total: Total, count: int) -> Json:
+    """Many analyses as the one that their masses weigh them into."""
+    editions = sorted({part.span.composition.edition for part in total.counted_parts})
+    lines = [
+        _line(total, name, 100 * w, None, share.mass / share.volume if share.volume else None, w, share.mass)
+        for name, share in total.components.items()
+        for w in [share.mass / total.mass if total.mass else 0.0]
+    ]
+    return {"record": None, "analyses": count, "start": iso(total.start), "end": iso(total.end)} | {
+        "status": total.status,
+        "basis": "wt",
+        "constants": ", ".join(editions),
+        "components": lines,
+    }
+
+
+def _line(
+    total: Total,
+    name: str,
+    percent: float,
+    molar_mass: float | None,
+    density: float | None,
+    w: float,
+    kg: float,
+) -> Json:
+    mass, volume = reported(total.units, "mass"), reported(total.units, "volume")
+    return {
+        "component": name,
+        "percent": percent,
+        "molar_mass": molar_mass,
+        "mass_fraction": w,
+        "mass": mass.from_si(kg),
+        "density": density and reported(total.units, "density").from_si(density),
+        "volume": volume.from_si(kg / density) if density else 0.0,
+    }

@@ -1,0 +1,101 @@
+"""Tickets: a draft from what is stored now, or one that was numbered and frozen, with what has changed since."""
+
+import re
+
+from pipeline.books import adjustments, judging
+from pipeline.books.books import Books, UnknownName
+from pipeline.books.journal import enter
+from pipeline.books.quantity_record import Json, quantity_record
+from pipeline.ledger import issued, records
+from pipeline.ledger.issued import Issued
+from pipeline.ledger.records import Record
+from pipeline.metering.periods import edges
+from schemas import times
+from schemas.errors import InputError
+
+_LONGEST_LABEL = 200  # characters
+
+
+def ticket(books: Books, meter_id: str, start: int, end: int, *, batch: str = "") -> Json:
+    """The ticket issued for just this period and batch, or else a draft. It stores no record."""
+    _prepare(books, meter_id, start, end, batch)
+    with books.db.reading():
+        if found := _issued_for(books, meter_id, start, end, batch):
+            return _as_issued(books, found)
+        draft: Json = {"number": None, "serial": None, "state": "draft", "batch": batch, "issued": None}
+        draft |= {"issued_by": None, **quantity_record(books, meter_id, start, end)}
+        if issued.closings(books.db, start, end):
+            draft["warnings"].append("This draft overlaps a closed period, and has any changes made since.")
+        return draft | {"taken_up": [], "record": None, "adjustments": []}
+
+
+def numbered(books: Books, number: str) -> Json:
+    """By its whole number, or by the serial at the end of that."""
+    serial = re.fullmatch(rf"(?:{re.escape(books.plant.id)}-)?([0-9]{{1,12}})", number.strip(), re.IGNORECASE)
+    if not (found := serial and issued.numbered(books.db, int(serial[1]))):
+        raise UnknownName(f"there is no ticket {number[:80]!r}", remedy="`nglflow audit` lists those issued.")
+    judging.settle(books, found.meter)
+    with books.db.reading():
+        return _as_issued(books, found)
+
+
+def issue(books: Books, meter_id: str, start: int, end: int, author: str, *, batch: str = "") -> Json:
+    """Number and freeze a single ticket, as for a batch. If it is issued already, that one is given."""
+    _prepare(books, meter_id, start, end, batch)
+    check_ended(books, end)
+    with books.db.writing():
+        if not _issued_for(books, meter_id, start, end, batch):
+            judging.settle(books, meter_id)
+            serial, now = issued.last_serial(books.db) + 1, times.now()
+            new = heading(books, serial, "issued", author, now) | {"batch": batch}
+            new |= quantity_record(books, meter_id, start, end) | {"taken_up": []}
+            body = {"start": start, "end": end, "units": books.plant.units, "tickets": [new]}
+            enter(books, Record(issued.TICKET, body, author, recorded=now))
+    return ticket(books, meter_id, start, end, batch=batch)
+
+
+def heading(books: Books, serial: int, state: str, author: str, now: int) -> Json:
+    number = f"{books.plant.id}-{serial:06d}"
+    return {"number": number, "serial": serial, "state": state, "batch": ""} | {
+        "issued": times.iso(times.floor(now, times.SECOND)),
+        "issued_by": author,
+    }
+
+
+def check_ended(books: Books, end: int) -> None:
+    if end > times.now():
+        raise InputError(
+            f"the period has not ended: it runs to {times.local(end, books.plant.zone)}",
+            remedy="Wait until then.",
+        )
+
+
+def _prepare(books: Books, meter_id: str, start: int, end: int, batch: str) -> None:
+    books.meter(meter_id)
+    edges(start, end, None, books.plant)
+    if len(batch) > _LONGEST_LABEL:
+        raise InputError(f"a batch's name has at most {_LONGEST_LABEL} characters")
+    judging.settle(books, meter_id)
+
+
+def _issued_for(books: Books, meter_id: str, start: int, end: int, batch: str) -> Issued | None:
+    """Without a batch's name, the closing's ticket comes before any other."""
+    same = [t for t in issued.tickets(books.db, meter_id, start, end) if (t.start, t.end) == (start, end)]
+    if batch:
+        return next((found for found in same if _stored(books, found)[1]["batch"] == batch), None)
+    closings = {closed.record for closed in issued.closings(books.db, start, end)}
+    return max(same, key=lambda found: found.record in closings, default=None)
+
+
+def _stored(books: Books, found: Issued) -> tuple[Record, Json]:
+    record = records.get(books.db, found.record)
+    assert record
+    return record, next(each for each in record.body["tickets"] if each["serial"] == found.serial)
+
+
+def _as_issued(books: Books, found: Issued) -> Json:
+    record, frozen = _stored(books, found)
+    since = issued.taken_up(books.db, record.id, found.meter)
+    if outstanding := adjustments.outstanding(books, record, found.meter):
+        since.append(outstanding)
+    return frozen | {"record": record.id, "adjustments": since}

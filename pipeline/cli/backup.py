@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.output import remark
+from pipeline.cli.plant_options import PLANT_FILE, Config, open_books
+from pipeline.cli.stored import stored_books
+from schemas import times
+from schemas.errors import InputError
+
+
+def backup(
+    target: Annotated[Path, typer.Argument(help="A new file, or a folder in which to make a dated one.")],
+    config: Config = PLANT_FILE,
+) -> None:
+    """Copy the ledger to one file. It is safe while the service runs."""
+    from pipeline.ledger.backup import back_up
+
+    with stored_books(config) as books:
+        if target.is_dir():
+            target /= f"{books.file.plant.id}-{times.to_datetime(times.now()):%Y%m%dT%H%M%SZ}.db"
+        back_up(books.db, target)
+    print(
+        f"Wrote {target} ({target.stat().st_size / 1e6:,.1f} MB). Keep the plant file and its tables with it."
+    )
+
+
+def restore(
+    source: Annotated[Path, typer.Argument(help="A file that `nglflow backup` wrote.")],
+    config: Config = PLANT_FILE,
+) -> None:
+    """Make a backup the ledger of a plant that has none."""
+    from pipeline.books import settings
+    from pipeline.books.books import Books
+    from pipeline.books.plant_file import read_plant_file
+    from pipeline.ledger import backup as copies
+    from pipeline.ledger import outbox, points, replica
+
+    file = read_plant_file(config)
+    if (file.plant.data_dir / replica.MARKER).exists():
+        raise replica.in_a_fleet(file.plant.data_dir)
+    copies.restore(source, file.plant.data_dir, file.plant.id)
+    with Books(file) as books:
+        with books.db.writing():  # InfluxDB may hold restatements that the backup lacks
+            points.send_again(books.db)
+            for meter_id in books.history.meters:
+                outbox.add_stored(books.db, meter_id)
+        for change in settings.unrecorded(books):
+            remark(f"The plant file differs, and the next command records that: {settings.describe(change)}")
+        print(f"Restored {books.db.path}. Check it with `nglflow verify`.")
+
+
+def prune(config: Config = PLANT_FILE) -> None:
+    """Apply [retention] now. A running service does so by itself."""
+    from pipeline.books import retention
+
+    with open_books(config) as books:
+        if books.file.retention.raw_readings is None:
+            raise InputError(
+                "has no retention, so every reading is kept",
+                place=config,
+                remedy='To prune closed periods, add [retention] with raw_readings = "400 days".',
+            )
+        count = sum(retention.prune(books, times.now()))
+    print(f"Pruned {count:,} chunks of readings from closed periods. New readings will reuse their space.")

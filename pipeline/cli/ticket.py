@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.documents import FormOption, Output, chosen, deliver
+from pipeline.cli.period_options import Day, End, Month, Start, period
+from pipeline.cli.plant_options import PLANT_FILE, Config, MeterId, Name, author, open_books
+from schemas.errors import InputError
+
+
+def ticket(
+    meter: MeterId = "",
+    day: Day = "",
+    month: Month = "",
+    start: Start = "",
+    end: End = "",
+    batch: Annotated[str, typer.Option(metavar="NAME", help="The batch that the period is.")] = "",
+    issue: Annotated[bool, typer.Option("--issue", help="Number and freeze it, as a close would.")] = False,
+    number: Annotated[
+        str, typer.Option("--number", metavar="NUMBER", help="Print an issued ticket again.")
+    ] = "",
+    name: Name = "",
+    config: Config = PLANT_FILE,
+    form: FormOption = None,
+    output: Output = None,
+) -> None:
+    """A meter's quantity record for a period or a batch."""
+    from pipeline.books import tickets
+    from pipeline.reports.ticket import document
+
+    form = chosen(form, output)
+    if any((meter, day, month, start, end, batch, issue)) if number else not meter:
+        raise InputError("which ticket is not clear", remedy="Give --meter and a period, or --number alone.")
+    with open_books(config) as books:
+        if number:
+            found = tickets.numbered(books, number)
+        elif issue:
+            found = tickets.issue(
+                books, meter, *period(books, day, month, start, end), author(name), batch=batch
+            )
+        else:
+            found = tickets.ticket(books, meter, *period(books, day, month, start, end), batch=batch)
+    deliver(document(found), found, form, output)

@@ -1,0 +1,66 @@
+import re
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from pipeline.cli.output import Format, FormatOption, emit, printable
+from pipeline.cli.plant_options import PLANT_FILE, Config
+from pipeline.cli.stored import stored_books
+from schemas.errors import InputError
+
+if TYPE_CHECKING:
+    from pipeline.books.verify import Verification
+
+
+def verify(
+    head: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HASH", help="A head printed earlier, which must still be in its chain. Repeatable."
+        ),
+    ] = None,
+    config: Config = PLANT_FILE,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Check the hash chains, and work out every interval again. Exits with 1 if anything differs."""
+    from pipeline.books.verify import verify as check
+
+    if not all(re.fullmatch(r"[0-9a-fA-F]{64}", text.strip()) for text in head or ()):
+        raise InputError("a head has 64 hexadecimal digits", place="--head", remedy="Copy it whole.")
+    with stored_books(config) as books:
+        result = check(books, [bytes.fromhex(text) for text in head or ()])
+    if form is Format.TABLE:
+        print(printable("\n".join(_lines(result))))
+    else:
+        emit(form, result.as_row(), result.differences)
+    if not result.ok:
+        raise typer.Exit(1)
+
+
+def _lines(result: "Verification") -> list[str]:
+    checked = result.checked
+    lines = [f"{each['kind']}: {each['what']}" for each in result.differences]
+    if more := result.found.total() - len(result.differences):
+        lines.append(f"And {more:,} more.")
+    lines += [
+        f"Not recomputed: {each['meter']}, {each['start']} to {each['end']} ({each['why']})."
+        for each in result.not_recomputed
+    ]
+    lines.append(
+        f"Checked {checked['records']:,} records, {checked['sealed_chunks']:,} sealed chunks of readings, "
+        f"and {checked['minutes']:,} measured minutes."
+    )
+    if checked["loose_chunks"]:
+        lines.append(
+            f"{checked['loose_chunks']:,} chunks are not yet chained: the service seals each hour as it ends."
+        )
+    lines += [f"Head of {name + ':':9} {head or '(none yet)'}" for name, head in result.heads.items()]
+    if result.ok:
+        return [*lines, "No differences. Keep the heads elsewhere, and give them to --head next time."]
+    if result.found.keys() <= {"interval", "index", "finding", "totalizer"}:
+        lines.append(
+            "The chains hold. Unless the readings are pruned, `nglflow rebuild` derives the rest again."
+        )
+    else:
+        lines.append("What was stored has changed. Keep this ledger as evidence, and restore a backup.")
+    return [*lines, f"FAILED. Differences: {result.found.total():,}."]
