@@ -14,7 +14,8 @@ def finding(balance: Balance, node: str) -> str:
     """Whether the node's mass balances."""
     result = balance.nodes[node]
     mass, missing = result.mass, [n for n in result.envelope.measured if not balance.flows[n].mass.stated]
-    what = f"{'gain' if mass.imbalance > 0 else 'loss'} of {_sized(balance, mass, abs(mass.imbalance))}"
+    sense = "gain" if mass.imbalance > 0 else "loss" if mass.imbalance else "difference"
+    what = f"{sense} of {_sized(balance, mass, abs(mass.imbalance))}"
     band = f"±{_sized(balance, mass, mass.uncertainty or 0.0)}"
     match mass.verdict:
         case "balanced":
@@ -57,9 +58,11 @@ def listed(names: Iterable[str], word: str = "and") -> str:
 
 def _on_readings(balance: Balance) -> Iterator[str]:
     totals = {name: flow.total for name, flow in balance.flows.items()}
+    if silent := [name for name, metered in totals.items() if not metered.coverage]:
+        yield f"No readings cover the period for {listed(silent)}."
     # Rounded down, so that only a whole period shows as 100 %.
     if gaps := [
-        f"{n} ({math.floor(t.coverage * 1e4) / 100:.2f} %)" for n, t in totals.items() if t.coverage < 1
+        f"{n} ({math.floor(t.coverage * 1e4) / 100:.2f} %)" for n, t in totals.items() if 0 < t.coverage < 1
     ]:
         yield f"Readings cover only part of the period for {listed(gaps)}. No flow is made up for the gaps."
     estimated = {n: kg for n, t in totals.items() if (kg := t.sums.get("estimated_mass", 0.0)) > 1e-6}

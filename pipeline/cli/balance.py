@@ -1,5 +1,4 @@
-import re
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -50,10 +49,14 @@ def _period(books: "Books", day: str, month: str, start: str, end: str) -> tuple
         raise InputError("that is not one period", remedy="Give --day, or --month, or both --from and --to.")
     if start:
         return instant(books, start, "--from"), instant(books, end, "--to")
-    if month and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", month.strip()):
-        raise InputError(f"{month[:40]!r} is not a month", place="--month", remedy="Write it as 2026-01.")
-    if day and not re.fullmatch(r"\d{4}-?\d\d-?\d\d|today|yesterday", day.strip().lower()):
-        raise InputError(f"{day[:40]!r} is not a day", place="--day", remedy="Write it as 2026-01-31.")
-    first = instant(books, month or day or "yesterday", "--month" if month else "--day")
-    date = contract_day(first, books.plant)
-    return first, day_start(month_after(date) if month else date + timedelta(days=1), books.plant)
+    text, name, example = (month, "month", "2026-01") if month else (day or "yesterday", "day", "2026-01-31")
+    if month or text.strip().lower() not in ("today", "yesterday"):
+        try:
+            text = date.fromisoformat(f"{text.strip()}-01" if month else text.strip()).isoformat()
+        except ValueError:
+            raise InputError(
+                f"{text[:40]!r} is not a {name}", place=f"--{name}", remedy=f"Write it as {example}."
+            ) from None
+    first = instant(books, text, f"--{name}")
+    opening = contract_day(first, books.plant)
+    return first, day_start(month_after(opening) if month else opening + timedelta(days=1), books.plant)

@@ -111,7 +111,9 @@ def test_a_gap_is_not_taken_for_a_loss(tmp_path, until, c, verdict):
     flow(books, {"c": c}, end=until)
     found = result(books, end=DAY)
     assert (found["nodes"][0]["mass"]["verdict"], found["coverage"]) == (verdict, approx(until / DAY))
-    assert "part of the period for c (" in found["warnings"][0]
+    assert ("part of the period for c (" if until else "No readings cover the period for c.") in found[
+        "warnings"
+    ][0]
 
 
 def test_heavy_ends_meet_in_the_coarsest_plus_fraction(tmp_path):
