@@ -15,6 +15,7 @@ from benchmarks.chaos.rig import Outpost, Rig, nglflow, until
 from pipeline.ledger import dirty, inbox, outbox
 from pipeline.ledger.database import Database
 
+_PATIENCE = 90  # s for the plant to work again by itself, which allows for two half-open links in a row
 _RECOVERY = 180  # s from the last fault until all must have been delivered
 
 
@@ -41,7 +42,7 @@ def draw(kinds: Sequence[Fault], count: int, random: Random) -> list[Fault]:
 def run(
     folder: Path, broker: str, faults: Sequence[Fault], seed: int, *, short: bool, hasty: bool
 ) -> Outcome:
-    began, landed = time.monotonic(), list[str]()
+    began, landed, stuck = time.monotonic(), list[str](), list[str]()
 
     def strike(lane: str) -> None:
         turn = Turn(rig, Random(f"{seed} {broker} {lane}"), short)
@@ -52,6 +53,9 @@ def run(
             print(
                 f"{at} to {time.strftime('%X')} {fault.name}{' (missed)' * (not hit)}", file=log, flush=True
             )
+            # Otherwise the next kill would hide a part that had stuck for good.
+            if lane == "centre" and not rig.is_flowing(_PATIENCE):
+                stuck.append(f"nothing was acknowledged for {_PATIENCE} s after: {fault.name}, at {at}")
             if not short:  # so that the lanes of quick faults last about as long as the others
                 time.sleep(turn.random.uniform(0, 4 if lane in ("centre", "links") else 8))
 
@@ -60,7 +64,7 @@ def run(
         with ThreadPoolExecutor(max(len(lanes), 1)) as pool:
             list(pool.map(strike, lanes))
         calm = time.monotonic()
-        stuck = _recover(rig, calm + _RECOVERY)
+        stuck += _recover(rig, calm + _RECOVERY)
         recovery = time.monotonic() - calm
         found = audit(rig)
         found.failures += stuck

@@ -34,9 +34,9 @@ class Turn:
 
     def busy(self) -> bool:
         """Wait for a random moment at which frames are being taken, so that the fault strikes work in hand."""
-        consuming = self.wait(self.rig.is_consuming)
+        flowing = self.rig.is_flowing(4 if self.short else 15)
         self.hold()
-        return consuming
+        return flowing
 
     def agent(self) -> Outpost:
         return self.random.choice(self.rig.agents)
@@ -89,28 +89,26 @@ def kill_influxdb(turn: Turn) -> bool:
 
 def overflow_broker(turn: Turn) -> bool:
     """The pipeline is frozen until the broker drops messages. The embedded one queues until its disk is full."""
-    rig, _ = turn.rig, turn.busy()
-    log = rig.mosquitto.log if rig.mosquitto else None
+    rig, broker = turn.rig, turn.rig.mosquitto
+    if broker is None:
+        busy = turn.busy()
+        with rig.pipeline.frozen(), rig.disk.full(rig.pipeline):
+            time.sleep(2)
+        return busy
 
     def drops() -> int:
-        return log.read_text().count("are being dropped") if log else 0
+        return broker.log.read_text().count("are being dropped")
 
-    before, pipeline = drops(), rig.pipeline.child
-    pipeline.send_signal(signal.SIGSTOP)
-    try:
-        if not rig.mosquitto:
-            with rig.disk.full(rig.pipeline):
-                time.sleep(3)
-            return bool(rig.pipeline.children("nats-server"))
+    with broker.down(gently=True):
         rig.configure_mosquitto(queue=2)
-        rig.mosquitto.child.send_signal(signal.SIGHUP)
+    before, _ = drops(), turn.busy()
+    with rig.pipeline.frozen():
         dropped = turn.wait(lambda: drops() > before, 8)
         turn.hold()
+    turn.hold()
+    with broker.down(gently=True):
         rig.configure_mosquitto()
-        rig.mosquitto.child.send_signal(signal.SIGHUP)
-        return dropped
-    finally:
-        pipeline.send_signal(signal.SIGCONT)
+    return dropped
 
 
 def harm_link(turn: Turn, how: str) -> bool:
@@ -140,8 +138,9 @@ def harm_link(turn: Turn, how: str) -> bool:
 def fill_pipeline_disk(turn: Turn) -> bool:
     rig, _ = turn.rig, turn.busy()
     with rig.disk.full(rig.pipeline):
-        # The write-ahead log has room of its own for a while.
-        failed = turn.wait(lambda: "ledger" in rig.health()["faults"])
+        # The write-ahead log has room of its own for a while. The embedded broker may fail before it.
+        parts = {"ledger"} if rig.mosquitto else {"ledger", "broker"}
+        failed = turn.wait(lambda: parts & rig.health()["faults"].keys())
         turn.hold()
     return failed
 

@@ -3,6 +3,7 @@
 import os
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -60,6 +61,15 @@ class Unit:
             finally:
                 if not self._done.is_set():
                     self._start()
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        child = self.child
+        child.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            child.send_signal(signal.SIGCONT)
 
     def retire(self) -> None:
         """Keep it from starting again."""

@@ -1,6 +1,7 @@
 """The plant under test: Modbus devices → two agents → a broker → the pipeline → InfluxDB."""
 
 import json
+import math
 import os
 import random
 import subprocess
@@ -22,7 +23,7 @@ from benchmarks.chaos.witness import Witness
 from edge import inspection
 from schemas import times
 from schemas.agent import load
-from schemas.status import SpoolStatus
+from schemas.status import AgentStatus, SpoolStatus
 from tests.support.influx_proxy import InfluxProxy
 from tests.support.modbus import ModbusServer
 from tests.support.plants import http_get
@@ -103,12 +104,14 @@ class Outpost:
         command = [*_LAUNCH, "agent", path, self.clock.file, end]
         self.unit = stack.enter_context(Unit(command, home / "agent.log", pass_fds=[end]))
 
-    def spool(self) -> SpoolStatus | None:
-        """None while the agent is starting."""
+    def status(self) -> AgentStatus:
         try:
-            return inspection.look_up(self._settings).spool
-        except (ValueError, OSError):
-            return None
+            return inspection.look_up(self._settings)
+        except (ValueError, OSError):  # it is starting
+            return AgentStatus(online=False)
+
+    def spool(self) -> SpoolStatus | None:
+        return self.status().spool
 
     def is_spooling(self, patience: float) -> bool:
         before = len(self.witness)
@@ -144,6 +147,16 @@ class Rig:
 
     def is_consuming(self) -> bool:
         return bool(self.health()["consuming"])
+
+    def is_flowing(self, patience: float) -> bool:
+        """Whether an agent gets an acknowledgement, which takes every part between it and the ledger."""
+        began = time.monotonic()
+
+        def acknowledged(agent: Outpost) -> bool:
+            waited = time.monotonic() - began
+            return (agent.status().seconds_since_ack or math.inf) < waited
+
+        return until(lambda: any(map(acknowledged, self.agents)), patience)
 
     def configure_mosquitto(self, queue: int = 1000) -> None:
         (self.folder / "mosquitto.conf").write_text(

@@ -3,12 +3,16 @@
 import json
 import logging
 import os
+import re
 import shutil
 import socket
 import subprocess
 import sysconfig
+import threading
 import time
+from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
 from pipeline.service.broker_access import OwnLogin, access_rules
 from pipeline.service.tether import tethered
@@ -23,6 +27,11 @@ log = logging.getLogger(__name__)
 
 _PATIENCE = 3.0  # s for a predecessor's port to come free
 _SLOWEST_START = 60.0  # s
+_LONGEST_LOG = 16 * 2**20  # bytes
+# Not on a line about a client, which quotes a name that the client chose.
+_WRITE_FAILED = re.compile(
+    rb'^[^"]*(?:Critical write error|JetStream out of|no space left on device|file too large|disk quota exceeded)'
+)
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # where we reach a broker that listens everywhere
 
 
@@ -45,12 +54,36 @@ def claim(address: str, setting: str) -> socket.socket:
             time.sleep(0.05)
 
 
+class _Output(threading.Thread):
+    """Reads what the broker says through a pipe, as its log may be on the very disk that is full."""
+
+    def __init__(self, pipe: IO[bytes], log_file: Path) -> None:
+        super().__init__(name="broker's log", daemon=True)
+        self._pipe, self._log_file = pipe, log_file
+        self.ready, self.write_failed, self.last = threading.Event(), False, ""
+
+    def run(self) -> None:
+        with self._pipe:
+            for line in self._pipe:
+                self.last = line.decode(errors="replace").strip()
+                with suppress(OSError), self._log_file.open("ab") as file:
+                    if file.tell() > _LONGEST_LOG:
+                        file.truncate(0)
+                    file.write(line)
+                if _WRITE_FAILED.search(line) and not self.write_failed:
+                    log.error("the embedded broker cannot write: %s", self.last)
+                    self.write_failed = True
+                if b"Server is ready" in line:
+                    self.ready.set()
+
+
 class EmbeddedBroker:
     """The pipeline reaches it at `endpoint`, with `credentials`."""
 
     def __init__(self, settings: Mqtt, data_dir: Path) -> None:
         self._settings, self._folder = settings, data_dir / "broker"
         self._child: subprocess.Popen[bytes] | None = None
+        self._output: _Output | None = None
         host, port = host_and_port(settings.listen)
         self.endpoint = Endpoint(_WILDCARDS.get(host, host), port, tls=settings.tls is not None)
         self.credentials = OwnLogin(settings.tls)
@@ -73,20 +106,24 @@ class EmbeddedBroker:
             config.unlink(missing_ok=True)  # it holds the passwords, and is read only once
 
     def _launch(self, config: Path, log_file: Path) -> None:
-        with log_file.open("ab") as output:
+        program, (source, sink) = self._program(), os.pipe()
+        output = self._output = _Output(os.fdopen(source, "rb"), log_file)
+        output.start()
+        with os.fdopen(sink, "wb") as pipe:
             env = {"PATH": os.environ.get("PATH", os.defpath)}  # and none of our secrets
-            self._child = tethered([self._program(), "-c", config], output, env)
+            self._child = tethered([program, "-c", config], pipe, env)
         deadline = time.monotonic() + _SLOWEST_START
-        while b"Server is ready" not in log_file.read_bytes():
+        while not output.ready.wait(0.01):
             if not self.running or time.monotonic() > deadline:
                 self.stop()
-                last = log_file.read_text(errors="replace").strip().rpartition("\n")[2]
-                raise InputError(f"the embedded broker did not start: {last}", place=log_file)
-            time.sleep(0.01)
+                output.join(1)
+                raise InputError(f"the embedded broker did not start: {output.last}", place=log_file)
 
     @property
     def running(self) -> bool:
-        return self._child is not None and self._child.poll() is None
+        """After a failed write it stays up but passes nothing on, even once the disk has room again."""
+        crippled = self._output is not None and self._output.write_failed
+        return self._child is not None and self._child.poll() is None and not crippled
 
     def stop(self) -> None:
         if self._child and self._child.stdin:
