@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipeline.books import alarms, latest
+from pipeline.books import alarms, latest, reviews
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.books.rates import mass_rate
@@ -34,7 +34,7 @@ class _Figures(NamedTuple):
 
     taken: int
     row: Row
-    volumes: dict[str, float]  # today's, by component
+    today: Total
 
 
 class Overview:
@@ -67,7 +67,8 @@ class Overview:
                 )
         density = reported(plant.units, "density")
         rows = []
-        for name, meter in meters.items():
+        unreviewed = reviews.unreviewed(books, [self._figures[name].today for name in meters])
+        for (name, meter), doubts in zip(meters.items(), unreviewed, strict=True):
             readings = latest.readings(meter, live, now)
             measured = latest.in_si(meter, "density", readings.get("density"))
             doubtful = {role: r["quality"] for role, r in readings.items() if r["quality"] != "good"}
@@ -79,7 +80,7 @@ class Overview:
                     "quality": next((q for q in _WORST_FIRST if q in doubtful.values()), "good"),
                     "doubtful_inputs": doubtful,
                     "alarms": standing[name],
-                    "mix": self._figures[name].volumes,
+                    "doubtful_analyses": sorted(doubts),
                 }
             )
         return {
@@ -96,14 +97,15 @@ def _figures(books: Books, name: str, meter: Meter, edges: list[int], now: int) 
     yesterday, today = as_derived(books, name, edges)
     rate, held = _rate(books, name, meter, now), today.closing_inventory
     volume, due = reported(units, "volume"), overdue_before(meter, now)
-    row = {
+    row: Row = {
         "as_of": times.iso(now),
         "rate": None if rate is None else reported(units, "mass_flow").from_si(rate),
         "inventory": None if held is None else reported(units, "mass").from_si(held),
         "today": _day(today, _coverage_so_far(books, name, meter, edges[1], due)),
         "yesterday": _day(yesterday, _coverage_so_far(books, name, meter, edges[0], min(due, edges[1]))),
     }
-    return _Figures(now, row, {c: volume.from_si(share.volume) for c, share in today.components.items()})
+    row["mix"] = {component: volume.from_si(share.volume) for component, share in today.components.items()}
+    return _Figures(now, row, today)
 
 
 def _day(total: Total, coverage: float | None) -> Row:

@@ -72,10 +72,12 @@ def get_analyses(
 
 
 @router.post("/analyses/{record}/accept", **answers(shapes.Analysis))
-def accept(site: TheSite, author: Author, record: int, decision: Decision) -> dict[str, Any]:
+def accept(site: TheSite, board: TheBoard, author: Author, record: int, decision: Decision) -> dict[str, Any]:
     """Answer the doubts that the checks have now."""
     with site.books() as books:
-        return reviews.accept(books, record, author, decision.reason).as_row()
+        review = reviews.accept(books, record, author, decision.reason)
+    board.changed()
+    return review.as_row()
 
 
 @router.post("/analyses/{record}/reject", **answers(shapes.Analysis))

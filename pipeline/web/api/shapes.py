@@ -115,6 +115,7 @@ class MeterNow(Shape):
     inventory: float | None
     quality: Quality = Field(description="That of its worst input.")
     doubtful_inputs: dict[str, Quality]
+    doubtful_analyses: list[int] = Field(description="Those that today rests on, and nobody has reviewed.")
     today: Day
     yesterday: Day
     mix: dict[str, float] = Field(description="Today's volume of each component.")

@@ -21,7 +21,7 @@ function checks({ state, checks, decision }) {
   const having = (outcome) => checks.filter((check) => check.outcome === outcome);
   const unmade = having("not_checked").length;
   return [
-    state === "passed" ? h("span", "passed") : h(`span.badge.${state === "doubtful" ? "medium.filled" : "calm"}`, state),
+    state === "passed" ? h("span", "passed") : h(`span.badge.${state === "doubtful" ? "bad.filled" : "calm"}`, state),
     having("doubtful").map((check) => h("p", check.reason)),
     decision && h("p.quiet", `${sentence(decision.action)} by ${decision.author}, ${stamp(decision.recorded)}: ${decision.reason}`),
     h(

@@ -1,5 +1,5 @@
 import { $, h, show, table } from "./dom.js";
-import { DAY, amount, number, stamp, words } from "./format.js";
+import { DAY, amountPlaces, figure, number, stamp, words } from "./format.js";
 import { rangePicker } from "./range.js";
 import { request, url } from "./session.js";
 import { connect, every, home, loader } from "./shell.js";
@@ -13,15 +13,20 @@ function band({ imbalance, uncertainty, verdict }) {
   return h(`div.band.${isReal({ verdict }) ? "medium" : ""}`, h("span", { style: `left: ${place.toFixed(1)}%` }));
 }
 
+function astray(node) {
+  const names = Object.keys(node.components).filter((name) => isReal(node.components[name].mass));
+  return names.length > 0 && h("span.quiet", ` Beyond their own bands: ${names.join(", ")}.`);
+}
+
 function draw({ balance, html }) {
   const { nodes, units, start, end } = balance, off = nodes.filter((node) => isReal(node.mass));
   const judged = nodes.filter((node) => node.mass?.uncertainty != null);
-  const mass = (key) => (node) => node.mass && amount(node.mass[key], units.mass);
+  const mass = (key) => (node) => node.mass && figure(node.mass[key], units.mass, amountPlaces(node.mass.in / 100));
   const percent = (value, sign = "") => value != null && h("small", `${sign}${number(value, 3)} %`);
   const heading = off.length
     ? off.map((node) => `${node.node}: ${node.mass.verdict} beyond the uncertainty`).join("; ")
     : !judged.length ? "The balance cannot be judged"
-    : `Mass balances${judged.length < nodes.length ? " where it can be judged" : " within its uncertainty"}`;
+    : `In balance by mass${judged.length < nodes.length ? ", where that can be judged" : ""}`;
   range.shown(start, end);
   lasts = Date.parse(end) - Date.parse(start);
   show(
@@ -36,7 +41,7 @@ function draw({ balance, html }) {
     ["Gain or loss", "number", (node) => [mass("imbalance")(node), percent(node.mass?.imbalance_percent)]],
     ["Uncertainty, 95 %", "number", (node) => [mass("uncertainty")(node), percent(node.mass?.uncertainty_percent, "± ")]],
     ["Against its band", "", (node) => node.mass && band(node.mass)],
-    ["Finding", "wide", (node) => h("p", isReal(node.mass) && [h("span.badge.medium.filled", node.mass.verdict), " "], node.finding)],
+    ["Finding", "wide", (node) => h("p", isReal(node.mass) && [h("span.badge.medium.filled", node.mass.verdict), " "], node.finding, astray(node))],
   ];
   const suspects = balance.reconciliation?.suspects.map((each) => each.finding) ?? [];
   show($("nodes"), table(columns, nodes), suspects.map((text) => h("p.note", h("b", text))), balance.warnings.map((text) => h("p.note", text)));
@@ -44,7 +49,9 @@ function draw({ balance, html }) {
   const forms = { html: "Print", xlsx: "Workbook", csv: "CSV" };
   show($("downloads"), Object.entries(forms).map(([format, label]) => h("a", { href: url("balance", { from: start, to: end, format }) }, label)));
   // The service has escaped every text in it, and the security policy runs no script from it.
-  show($("report"), ...new DOMParser().parseFromString(html, "text/html").querySelectorAll("section"));
+  const sections = [...new DOMParser().parseFromString(html, "text/html").querySelectorAll("section")];
+  sections[0].replaceChildren(...sections[0].querySelectorAll("figure")); // the rest of its summary is above
+  show($("report"), sections);
   $("details").hidden = false;
 }
 

@@ -78,15 +78,16 @@ export async function drawChart(element, trend, { kind, conditions, zoom }) {
     return false;
   }
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-  const weight = rows.reduce((sum, row) => sum + row[2], 0), gap = 2 * rem;
-  const inner = Math.max(weight * 3.2, 20) * rem + gap * (rows.length - 1);
+  const weight = rows.reduce((sum, row) => sum + row[2], 0), gap = 2.4 * rem;
+  const room = Math.min(innerHeight - 29 * rem, weight * 6 * rem); // under the readings, on one screen
+  const inner = Math.max(weight * 2.8 * rem + gap * (rows.length - 1), room);
   const shaded = (from, to, fill, opacity) => ({
     type: "rect", yref: "paper", y0: 0, y1: 1, x0: Math.max(Date.parse(from), start), x1: Math.min(Date.parse(to), end),
     fillcolor: fill, opacity, line: { width: 1, color: fill }, layer: "below",
   });
   const layout = {
     height: inner + 4.8 * rem,
-    margin: { l: 4.2 * rem, r: 1.4 * rem, t: 1.8 * rem, b: 3 * rem },
+    margin: { l: 4.2 * rem, r: 1.4 * rem, t: 2 * rem, b: 3 * rem },
     font: { family: getComputedStyle(document.body).fontFamily, size: 0.82 * rem, color: colour("quiet") },
     paper_bgcolor: "transparent", plot_bgcolor: "transparent", showlegend: false, barmode: "relative",
     hovermode: "closest", hoverdistance: 60,
@@ -107,11 +108,11 @@ export async function drawChart(element, trend, { kind, conditions, zoom }) {
     const bottom = top - (share / weight) * (1 - (gap * (rows.length - 1)) / inner), id = i ? i + 1 : "";
     layout[`yaxis${id}`] = {
       domain: [Math.max(bottom, 0), top], fixedrange: true, gridcolor: colour("rule"), zerolinecolor: colour("edge"),
-      nticks: 5, tickformat: ",~r", automargin: true, ...axis,
+      nticks: 5, tickformat: ",~r", ticklabelstandoff: 4, automargin: true, ...axis,
     };
     layout.annotations.push({
-      text: `<b>${title}</b>, ${symbol(unit)}`, font: { color: colour("ink") }, showarrow: false,
-      xref: "paper", yref: "paper", x: 0, y: top, xanchor: "left", yanchor: "bottom",
+      text: `${title}, ${symbol(unit)}`, font: { color: colour("ink"), weight: 600 }, showarrow: false,
+      xref: "paper", yref: "paper", xshift: -3.4 * rem, yshift: 0.3 * rem, x: 0, y: top, xanchor: "left", yanchor: "bottom",
     });
     top = bottom - gap / inner;
     return own.map((trace) => ({ ...trace, yaxis: `y${id}` }));

@@ -8,13 +8,17 @@ import { connect, every, loader, now } from "./shell.js";
 
 const { meter, kind } = $("meter").dataset;
 const OTHER = ["net_standard_volume", "gas_volume", "energy", "opening_inventory", "closing_inventory", "loads"];
+const PLACES = { degF: 1, degC: 2, psia: 1, psig: 1, "lb/gal": 3, "kg/m3": 1 };
 const MOST_ALARMS = 30;
+const FIRST = ["density", "counter", "flow", "differential", "level"]; // the later here, the earlier shown
 
 let shown;
 
+const byRole = ([a], [b]) => FIRST.indexOf(b) - FIRST.indexOf(a);
+
 function reading([role, { tag, time, value, unit, quality }]) {
   const remark = { none: "no reading yet", failed: "failed", stale: `stale, ${duration(now() - Date.parse(time))} old` }[quality];
-  return tile(sentence(words(role)), figure(value, unit, undefined, quality === "stale" ? "stale" : ""), [tag, remark && [" ", h("span.badge.bad", remark)]]);
+  return tile(sentence(words(role)), figure(value, unit, PLACES[unit], quality === "stale" ? "stale" : ""), [tag, remark && [" ", h("span.badge.bad", remark)]]);
 }
 
 const fact = (label, content, classes = "") => h(`div.${classes}`, h("dt", label), h("dd", content));
@@ -35,7 +39,7 @@ function drawTotal([total]) {
     [`Volume, ${units.volume}`, "number", ([, share]) => number(share.volume, amountPlaces(total.volume / 100))],
     uncertainty?.volume && ["± %", "number.quiet", (row) => number(spread(row), 1)],
   ];
-  const named = (entries) => entries.map(([name, { value, unit }]) => fact(name, unit === "" && Number.isInteger(value) ? number(value, 0) : figure(value, unit)));
+  const named = (entries) => entries.map(([name, { value, unit }]) => fact(name, unit === "" && Number.isInteger(value) ? number(value, 0) : figure(value, unit, PLACES[unit])));
   const others = OTHER.filter((name) => name in other).map((name) => [sentence(words(name)), other[name]]);
   const means = ["density", "temperature", "pressure"].filter((name) => name in averages).map((name) => [`Average ${name}`, averages[name]]);
   const unspecified = uncertainty?.unspecified.length > 0 && `Not in the uncertainty, for want of a specification: ${uncertainty.unspecified.join(", ")}.`;
@@ -85,7 +89,7 @@ const loadTrend = loader(() => get("trend", { meter, ...range.query() }), drawTr
 const loadTotal = loader(() => get("totals", { meter, ...range.query() }), drawTotal, $("total"));
 // The total's uncertainty takes longer than the trend, and should not hold it up.
 const load = (options) => loadTrend(options).then(() => loadTotal(options));
-const loadNow = loader(() => get("live", { meter }), ({ meters }) => show($("now"), Object.entries(meters[0].readings).map(reading)));
+const loadNow = loader(() => get("live", { meter }), ({ meters }) => show($("now"), Object.entries(meters[0].readings).sort(byRole).map(reading)));
 const range = rangePicker(kind === "scale" ? "7d" : "8h", load), [often, seldom] = [every(10_000, load), every(120_000, load)];
 
 $("conditions").onchange = () => shown && drawTrend();

@@ -17,6 +17,7 @@ function verdict() {
   const standing = counts.unacknowledged + counts.acknowledged;
   const blind = meters.filter((meter) => meter.quality !== "good").length;
   const gaps = meters.filter(hasGaps).length, estimates = meters.filter((meter) => meter.today.estimated_mass > 0).length;
+  const doubted = meters.filter((meter) => meter.doubtful_analyses.length).length;
   const wrong = [
     !consuming && "Not taking readings",
     standing && count(standing, "alarm"),
@@ -27,6 +28,7 @@ function verdict() {
     counts.unacknowledged && `${counts.unacknowledged} unacknowledged`,
     counts.shelved && `${counts.shelved} shelved`,
     counts.returned && `${counts.returned} cleared but not acknowledged`,
+    doubted && `a doubtful analysis on ${count(doubted, "meter")}`,
     gaps && `gaps today on ${count(gaps, "meter")}`,
     estimates && `estimated mass today on ${count(estimates, "meter")}`,
   ].filter(Boolean);
@@ -54,11 +56,13 @@ function state(meter) {
   const inputs = Object.entries(meter.doubtful_inputs);
   const alike = inputs.length > 2 && inputs.every(([, quality]) => quality === meter.quality);
   const doubts = alike ? [QUALITY[meter.quality]] : inputs.map(([role, quality]) => `${words(role)}: ${QUALITY[quality]}`);
-  if (!doubts.length && !meter.alarms.length) return h("span.quiet", meter.kind === "scale" ? "by tickets" : "good");
+  const doubted = meter.doubtful_analyses.length > 0;
+  if (!doubts.length && !doubted && !meter.alarms.length) return h("span.quiet", meter.kind === "scale" ? "by tickets" : "good");
   return h(
     "div.badges",
     meter.alarms.map((alarm) => h("a", { href: `${home}alarms` }, priority(alarm, words(alarm.kind)))),
     doubts.map((doubt) => h("span.badge.bad", doubt)),
+    doubted && h("a", { href: `${home}analyses` }, h("span.badge.bad", "doubtful analysis")),
   );
 }
 

@@ -1,0 +1,81 @@
+"""Tickets, closings and adjustments, to read. Issuing and closing are done by command.
+
+Their modules are imported late, as they bring the balance and scipy.
+"""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Response
+
+from pipeline.ledger import issued
+from pipeline.reports.forms import Form, render
+from pipeline.web import downloads
+from pipeline.web.downloads import REPORT, Download, Format
+from pipeline.web.params import From, TheSite, To, span
+
+router = APIRouter(tags=["tickets"])
+
+
+@router.get("/ticket", **REPORT)
+def get_ticket(
+    site: TheSite,
+    meter: str,
+    start: From,
+    end: To,
+    batch: Annotated[str, Query(max_length=200)] = "",
+    form: Format = Download.JSON,
+) -> Response:
+    """The ticket issued for just this period, or else a draft. Nothing is stored."""
+    from pipeline.books import tickets
+
+    with site.books() as books:
+        return _ticket(tickets.ticket(books, meter, *span(books, start, end), batch=batch), Form(form))
+
+
+@router.get("/tickets/{number}", **REPORT)
+def get_issued_ticket(site: TheSite, number: str, form: Format = Download.JSON) -> Response:
+    """As it was issued, with its `adjustments` beside it."""
+    from pipeline.books import tickets
+
+    with site.books() as books:
+        return _ticket(tickets.numbered(books, number), Form(form))
+
+
+@router.get("/closings")
+def get_closings(site: TheSite) -> list[dict[str, Any]]:
+    """A row for each closed period."""
+    from pipeline.books import closings
+
+    with site.books() as books:
+        return closings.listing(books)
+
+
+@router.get("/closing", **REPORT)
+def get_closing(site: TheSite, start: From, end: To, form: Format = Download.JSON) -> Response:
+    """The closing of just this period, as it was issued, with its `adjustments` beside it."""
+    from pipeline.books import closings
+    from pipeline.reports.ticket_closing import document
+
+    with site.books() as books:
+        found = closings.closing(books, *span(books, start, end))
+    content = render(Form(form), document(found), found)
+    return downloads.file(content, Form(form), f"closing-{found['start'][:10]}")
+
+
+@router.get("/adjustments")
+def get_adjustments(site: TheSite, start: From = "1991-01", end: To = "now") -> list[dict[str, Any]]:
+    """What has changed in the closed periods that overlap the range, each with its causes."""
+    from pipeline.books import closings
+
+    with site.books() as books:
+        closed = issued.closings(books.db, *span(books, start, end))
+        return [
+            row for each in closed for row in closings.closing(books, each.start, each.end)["adjustments"]
+        ]
+
+
+def _ticket(ticket: dict[str, Any], form: Form) -> Response:
+    from pipeline.reports.ticket import document
+
+    name = ticket["number"] or f"{ticket['meter']}-{ticket['start'][:10]}"
+    return downloads.file(render(form, document(ticket), ticket), form, f"ticket-{name}")

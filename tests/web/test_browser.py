@@ -1,0 +1,168 @@
+"""The dashboard in Chromium, against a real `nglflow run`."""
+
+from itertools import count
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from pipeline.books import alarms, settings
+from pipeline.books.books import Books
+from pipeline.books.plant_file import read_plant_file
+from schemas import times
+from schemas.times import HOUR, MINUTE
+from tests.support.plants import Pipeline, Publisher, cli, frame
+from tests.support.servers import require
+from tests.web.plant import AUTHOR, LAB_FILE, MARKUP, METERS, STEADY, TOKEN, USERS, fill, write_files
+
+expect.set_options(timeout=30_000)
+SEQUENCE = count(1)
+
+
+def prepare(folder, end):
+    """A service with four hours on record, in the last half hour of which m's density is wrong."""
+    write_files(folder)
+    service = Pipeline(folder, METERS, 'units = "si"\ntimezone = "Asia/Kolkata"', USERS)
+    with Books(read_plant_file(service.config)) as books:
+        settings.load(books, "test")
+        fill(
+            books, end - 4 * HOUR, end, (end - 200 * MINUTE, end - 190 * MINUTE), (end - 30 * MINUTE, end + 1)
+        )
+    loads = "".join(f"{n},{times.iso(end - n * HOUR)},{20 + n} t\n" for n in (1, 3))
+    (folder / "loads.csv").write_text(f"ticket,time,net\n{loads}")
+    cli("import", "tickets", folder / "loads.csv", "--meter", "rack", "-c", service.config)
+    service.end = end
+    return service
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=require("chromium"))
+
+
+@pytest.fixture(scope="module")
+def service(browser, tmp_path_factory):
+    with prepare(tmp_path_factory.mktemp("web"), times.floor(times.now(), MINUTE)) as service:
+        yield service
+
+
+@pytest.fixture
+def page(browser, service):
+    """Signed in by a link, in a zone that is not the plant's. No script may fail, or run from users' text."""
+    with browser.new_context(timezone_id="America/Denver") as context:
+        page, failures = context.new_page(), []
+        page.on("pageerror", lambda error: failures.append(str(error)))
+        page.on("request", lambda r: r.url.startswith(service.url) or failures.append(r.url))
+        page.goto(f"{service.url}/#token={TOKEN}")
+        expect(page.locator("#user")).to_have_text(AUTHOR)
+        assert page.url == f"{service.url}/plants/p/"
+        yield page
+        assert not failures
+        assert page.locator("img").count() == 0
+    assert TOKEN not in service.output()
+
+
+def publish(service, **values):
+    seq, now = next(SEQUENCE), times.now()
+    series = [{"tag": tag, "t": [now], "v": [value]} for tag, value in (STEADY | values).items()]
+    with Publisher(service.mqtt_port) as agent:
+        agent.send(frame(*series, seq=seq), seq)
+
+
+def test_a_value_updates_without_a_reload(page, service):
+    row = page.locator("#meters tr", has_text=f"Propane {MARKUP}")
+    publish(service, DT=556.3, FT4=None)
+    expect(row).to_contain_text("556.3kg/m³")
+    expect(page.locator("#meters")).to_contain_text("flow: failed")
+    row.get_by_role("link", name="m", exact=True).focus()
+    publish(service, DT=557.4)
+    expect(row).to_contain_text("557.4kg/m³")
+    expect(page.locator("#clock")).to_contain_text("GMT+5:30")
+    page.keyboard.press("Enter")  # the focus has outlived the update
+    expect(page.locator("#now")).to_contain_text("557.4kg/m³")
+
+
+def test_an_alarm_is_acknowledged_by_keyboard_and_its_note_stays_text(page, service):
+    page.get_by_role("navigation").get_by_role("link", name="Alarms").click()
+    alarm = page.locator("#standing .alarm", has_text="m: density deviation")
+    alarm.get_by_role("button", name="Acknowledge").press("Enter")
+    page.keyboard.type(MARKUP)
+    page.keyboard.press("Enter")
+    expect(alarm).to_contain_text(f"Acknowledged by {AUTHOR}")
+    expect(alarm).to_contain_text(f": {MARKUP}")
+    with Books(read_plant_file(service.config)) as books:
+        [seen] = [alarm.acknowledgement for alarm in alarms.active(books) if alarm.acknowledgement]
+    assert (seen.author, seen.reason) == (AUTHOR, MARKUP)
+
+    alarm.get_by_role("button", name="Shelve").click()
+    page.locator("#ask").get_by_label("Reason").fill("repair")
+    page.keyboard.press("Enter")
+    expect(page.locator("#shelves")).to_contain_text("repair")
+
+
+def test_an_analysis_is_previewed_stored_and_rejected(page, service):
+    page.goto(f"{service.url}/plants/p/analyses")
+    form = page.locator("#upload")
+    form.get_by_label("Lab file").set_input_files(
+        {"name": f"{MARKUP}.csv", "mimeType": "text/csv", "buffer": LAB_FILE.encode()}
+    )
+    form.get_by_role("button", name="Preview").click()
+    expect(form.get_by_role("alert")).to_contain_text("names no meter")
+    form.locator("[name=meter]").select_option("m")
+    for name, hours in (("from", 2), ("to", 1)):
+        plant_time = times.iso(service.end - hours * HOUR + 330 * MINUTE)[:16]
+        form.locator(f"[name={name}]").fill(plant_time)
+    form.get_by_role("button", name="Preview").click()
+    expect(page.locator("#preview")).to_contain_text("18,540 kg goes from provisional to final")
+    page.get_by_role("button", name="Store and restate").click()
+    row = page.locator("#analyses tr", has_text=f"{MARKUP}.csv")
+    expect(row).to_contain_text("C398.00")
+    row.get_by_role("button", name="Reject").click()
+    page.locator("#ask").get_by_label("Reason").fill("wrong cylinder")
+    page.keyboard.press("Enter")
+    expect(row).to_contain_text("wrong cylinder")
+
+
+def test_every_page_draws_within_a_phones_width(page, service):
+    page.set_viewport_size({"width": 360, "height": 740})
+    for path, words in {
+        "": ["sphere", "Product mix"],
+        "meters/m": ["Mass flow, kg/h", "Expected from the analysis", "Provisional", "at 95 %", "Gaps"],
+        "meters/coriolis": ["Mass flow", "none, so no volumes"],
+        "meters/plate": ["Density, kg/m³", "no uncertainty is specified"],
+        "meters/gas": ["Components as liquid", "Gas volume"],
+        "meters/sphere": ["Inventory, kg", "Closing inventory"],
+        "meters/rack": ["Loads, kg", "44,000kg"],
+        "alarms": ["m: flow missing"],
+        "analyses": ["C190.00"],
+        "balance?range=7d": ["Flow of mass"],
+        "agents": ["Agents"],
+    }.items():
+        page.goto(f"{service.url}/plants/p/{path}")
+        for each in words:
+            expect(page.locator("main")).to_contain_text(each)
+        assert page.evaluate("document.documentElement.scrollWidth") == 360, path
+        assert page.locator("img").count() == 0, path
+
+
+def test_dragging_on_the_chart_loads_that_range(page, service):
+    page.goto(f"{service.url}/plants/p/meters/m")
+    expect(page.locator("#total")).to_contain_text("Coverage")
+    box = page.locator("#chart .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + box["width"] * 5 / 8, box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] * 7 / 8, box["y"] + 22, steps=3)
+    page.mouse.up()
+    expect(page.locator("#total")).to_contain_text("Coverage100 %")
+    with page.expect_download() as download:
+        page.get_by_role("link", name="CSV").click()
+    assert download.value.path().read_text().startswith("meter,start,end,mass")
+
+
+def test_a_lost_connection_is_obvious_and_mends_itself(page, service):
+    expect(page.locator("#meters")).to_contain_text("sphere")
+    assert service.stop() == 0
+    expect(page.locator("#lost")).to_contain_text("No connection to the service")
+    assert "Traceback" not in service.output()
+    service.start()
+    expect(page.locator("#lost")).to_be_hidden()
