@@ -12,6 +12,7 @@ from pipeline.ledger import issued, records
 from pipeline.ledger.records import Record
 from schemas.times import iso
 
+UNKNOWN = "unknown"  # the cause of a change that has none
 _OTHER = ("net_standard_volume", "gas_volume", "energy")
 _MOST_CAUSES = 50
 
@@ -76,7 +77,7 @@ def _causes(books: Books, issue: Record, meter_id: str, changes: dict[Key, float
     metered = not math.isclose(changes["mass",], changes["corrected_mass",], rel_tol=1e-6, abs_tol=1e-6)
     if issued.LIVE in causes and (metered or not rows):
         rows.append(_no_record("late_readings", "Readings came late from an agent"))
-    return rows or [_no_record("unknown", "No record accounts for this; run `nglflow verify`")]
+    return rows or [_no_record(UNKNOWN, "No record accounts for this; run `nglflow verify`")]
 
 
 def _no_record(kind: str, what: str) -> Json:

@@ -25,7 +25,15 @@ Json = dict[str, Any]
 VERSION = 1
 _MOST_ANALYSES = 40  # a month of daily composites is shown one by one, and a chromatograph's as their blend
 _MOST_ALARMS = 200
-_NOT_OF_QUANTITY = {"alarms", "description", "kind", "agent", "strapping_rows", "uncertainty"}
+_NOT_OF_QUANTITY = {
+    "alarms",
+    "description",
+    "kind",
+    "agent",
+    "strapping_rows",
+    "uncertainty",
+    "analysis_checks",
+}
 
 
 def quantity_record(books: Books, meter_id: str, start: int, end: int) -> Json:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.books import derive, journal, retention
+from pipeline.books import adjustments, derive, journal, retention
 from pipeline.books.books import Books
 from pipeline.ledger import chains, codec, findings, inspection, intervals, issued, pruned, records
 from pipeline.ledger.database import StorageError
@@ -76,6 +76,7 @@ def verify(books: Books, earlier_heads: Sequence[bytes] = ()) -> Verification:
                 )
         result.take("index", _indexes(books))
         result.take("interval", _meters(books, result))
+        result.take("closing", _closings(books))
     return result
 
 
@@ -197,6 +198,19 @@ def _totalizer(books: Books, meter_id: str) -> Iterator[str]:
     stored = intervals.totalizers(books.db).get(meter_id, 0.0)
     if not math.isclose(stored, net, abs_tol=1e-3 + 1e-9 * gross):
         yield f"{meter_id}: the running total is {stored:.12g} kg, and its intervals add up to {net:.12g} kg"
+
+
+def _closings(books: Books) -> Iterator[str]:
+    """A closed period must still give its tickets, but for changes that have a cause."""
+    for closed in issued.closings(books.db):
+        record = records.get(books.db, closed.record)
+        for change in adjustments.of_closing(books, record) if record else ():
+            if change["causes"][0]["kind"] == adjustments.UNKNOWN:
+                amounts = ", ".join(f"{change[name]:+.9g} {unit}" for name, unit in change["units"].items())
+                yield (
+                    f"{change['meter']}, {change['start']} to {change['end']} differs from ticket "
+                    f"{change['ticket']} ({amounts}), and nothing that came since accounts for it"
+                )
 
 
 def _said(error: Exception) -> str:

@@ -57,10 +57,8 @@ def _lines(result: "Verification") -> list[str]:
     lines += [f"Head of {name + ':':9} {head or '(none yet)'}" for name, head in result.heads.items()]
     if result.ok:
         return [*lines, "No differences. Keep the heads elsewhere, and give them to --head next time."]
-    if result.found.keys() <= {"interval", "index", "finding", "totalizer"}:
-        lines.append(
-            "The chains hold. Unless the readings are pruned, `nglflow rebuild` derives the rest again."
-        )
+    if result.found.keys() <= {"interval", "index", "finding", "totalizer", "closing"}:
+        lines.append("The chains hold. Take a backup, run `nglflow rebuild`, and verify again.")
     else:
         lines.append("What was stored has changed. Keep this ledger as evidence, and restore a backup.")
     return [*lines, f"FAILED. Differences: {result.found.total():,}."]

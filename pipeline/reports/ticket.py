@@ -27,8 +27,8 @@ def document(ticket: Json) -> Document:
     facts = [
         Fact("Plant", ticket["plant"]),
         Fact("Meter", f"{ticket['meter']} ({ticket['kind']})"),
-        Fact("Opened", style.time(ticket["start"])),
-        Fact("Closed", style.time(ticket["end"])),
+        Fact("From", style.time(ticket["start"])),
+        Fact("To", style.time(ticket["end"])),
         Fact("Issued", style.time(ticket["issued"])),
         Fact("Issued by", ticket["issued_by"]),
         Fact("Coverage", coverage(ticket["coverage"]), "%", 2),

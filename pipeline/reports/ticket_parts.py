@@ -56,12 +56,15 @@ def adjustment_tables(
         columns = [Column(f"Change of {m}", u, style.decimals(u)) for m, u in each["units"].items()]
         shares = each["components"].items() if details else ()
         rows: list[list[Value]] = [[name, share["mass"], share["volume"]] for name, share in shares]
-        total = ["Total", each["mass"], each["volume"]]
+        total = ["Total" if rows else each["meter"], each["mass"], each["volume"]]
         for name, figure in each["other"].items():
             columns.append(Column(f"Change of {words(name)}", figure["unit"], style.decimals(figure["unit"])))
             rows = [[*row, None] for row in rows]
             total.append(figure["value"])
-        yield Table([Column("Component"), *columns], rows, title, total)
+        if rows:
+            yield Table([Column("Component"), *columns], rows, title, total)
+        else:
+            yield Table([Column("Meter"), *columns], [total], title)
         for cause in each["causes"]:
             who = (
                 f" (record {cause['record']}, by {cause['author']}, {style.clock(cause['recorded'])})"

@@ -28,7 +28,7 @@ from pipeline.reports.document import (
 
 _WIDEST = 60  # characters in a column
 _PARAGRAPH = 6  # columns across which a paragraph runs
-_BOLD = Font(bold=True)
+_BOLD = Font("Calibri", 11, bold=True)
 
 
 def workbook(document: Document) -> bytes:
@@ -57,7 +57,7 @@ class _Sheet:
         self._widths = dict.fromkeys(range(1, _PARAGRAPH + 1), 12)
 
     def fill(self, title: str, blocks: Sequence[Block]) -> None:
-        self._heading(title, Font(bold=True, size=14))
+        self._heading(title, Font("Calibri", 14, bold=True))
         for block in filter(None, blocks):
             self._row += 1
             if isinstance(block, Table):
@@ -118,6 +118,8 @@ class _Sheet:
             cell.value, cell.number_format = value, "yyyy-mm-dd"
         elif is_number(value):
             cell.value = value
+            if decimals is None and isinstance(value, float) and "e" not in (text := shown(value)):
+                decimals = len(text.partition(".")[2])
             if decimals is not None:
                 cell.number_format = "#,##0" + ("." + "0" * decimals if decimals else "")
         else:
@@ -125,5 +127,10 @@ class _Sheet:
             cell.data_type = "s"
         width = len(shown(value, decimals)) if fit else 0
         horizontal = "right" if right or is_number(value) else "left"
-        cell.alignment = Alignment(horizontal=horizontal, vertical="top", wrap_text=width > _WIDEST)
+        cell.alignment = Alignment(
+            horizontal=horizontal,
+            vertical="top",
+            wrap_text=width > _WIDEST,
+            indent=int(column > 1 and horizontal == "left"),
+        )
         self._widths[column] = max(self._widths.get(column, 0), width)

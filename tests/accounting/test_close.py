@@ -6,7 +6,6 @@ from pytest import approx
 from pipeline.books import closings, corrections, derive, journal, tickets
 from pipeline.books.verify import verify
 from pipeline.ledger import records
-from pipeline.sinks.line_protocol import minute_lines
 from schemas.errors import InputError
 from tests.accounting.plant import DAY, STEADY, at, backdate, days, every, load
 from tests.support.plants import add_analysis, cli, cli_json, feed, open_plant, series, total
@@ -128,7 +127,7 @@ def test_the_closing_carries_the_balance(tmp_path):
     with open_plant(tmp_path, meters + '[nodes.plant]\ninlets = ["m"]\noutlets = ["n"]\n') as books:
         load(books, every(1800, 0, DAY), FT=2.0, FU=1.5)
         issued = closings.close(books, *days(0, 1), "ann")["balance"]
-        assert issued["nodes"][0]["mass"]["gain"] == approx(-0.5 * DAY)
+        assert issued["nodes"][0]["mass"]["imbalance"] == approx(-0.5 * DAY)
         correct(books, 0, 60, 500)
         assert closings.closing(books, *days(0, 1))["balance"] == issued
     assert (
@@ -152,19 +151,34 @@ def test_batch_tickets_have_numbers_of_their_own_and_totals_that_follow_on(books
         tickets.numbered(books, "other-000001")
 
 
-def test_a_correction_reaches_totals_and_influxdb_and_keeps_the_original(books):
+def test_a_correction_reaches_totals_and_keeps_the_original(books):
     measured = total(books, 0, DAY)
     record = correct(books, 7200, 18_000, 20_000)
     row = total(books, 0, DAY)
     assert (row["mass"] - measured["mass"], row["corrected_mass"]) == approx((20_000, 20_000))
     assert row["coverage"] == measured["coverage"] and "manual correction" in row["notes"][0]
     assert total(books, 7210, 7240)["mass"] == approx(20_000 * 30 / 10_800)
-    points = [line.split(",mass=")[1].split(",")[0] for line in minute_lines(books, "m", *days(0, 1))]
-    assert sum(map(float, points)) == approx(row["mass"], rel=1e-12)
     derive.rebuild(books)
     assert total(books, 0, DAY) == row and verify(books).ok
     journal.withdraw(books, record.id, "ann", "wrong day")
     assert total(books, 0, DAY) == measured and verify(books).ok
+
+
+def test_influxdb_follows_a_correction_and_its_withdrawal(tmp_path, influxd):
+    services = f'[influxdb]\nurl = "{influxd.url}"\napi = "v1"\nbucket = "ngl"'
+    influxd.query("CREATE DATABASE ngl")
+    with open_plant(tmp_path, STEADY, services=services) as books:
+        load(books, [0, 600], FT=2.0)
+        add_analysis(books, {"C2": 40, "C3": 60}, 0, DAY)
+    who = "--name", "ann", "--reason", "why", "-c", tmp_path / "plant.toml"
+    period = "--from", "2026-01-01T00:05", "--to", "2026-01-01T00:30"
+    for command, kg in (
+        (("correct", "--meter", "m", *period, "--add", "-50 kg"), 1150),
+        (("withdraw", 4), 1200),
+    ):
+        cli(*command, *who)
+        for name in ("ngl_meter", "ngl_component"):
+            assert influxd.query(f"SELECT sum(mass) FROM {name}")[0]["sum"] == approx(kg)
 
 
 def test_a_stated_total_is_not_counted_again_when_the_gap_is_filled(books):

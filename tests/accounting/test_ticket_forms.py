@@ -102,7 +102,7 @@ def test_numbers_stay_numbers_and_text_stays_text(config, tmp_path):
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
     assert [cell.data_type for cell in cells if str(cell.value).startswith(HOSTILE)] == ["s"]
     facts = {row[0]: row[1] for name in ("Quantity", "Summary") for row in book[name].values}
-    assert facts["Mass"] == approx(kg, rel=1e-14) and facts["Opened"] == datetime.fromisoformat(
+    assert facts["Mass"] == approx(kg, rel=1e-14) and facts["From"] == datetime.fromisoformat(
         "2025-12-31T18:00"
     )
     page = cli(*command, "--format", "html").stdout

@@ -9,7 +9,7 @@ from pipeline.books import closings, corrections, derive, journal, tickets
 from pipeline.books.books import Books
 from pipeline.books.plant_file import read_plant_file
 from pipeline.books.verify import verify
-from pipeline.ledger import codec, records
+from pipeline.ledger import chunks, codec, records
 from schemas.errors import InputError
 from tests.accounting.plant import DAY, STEADY, at, days, every, load
 from tests.support.plants import (
@@ -58,7 +58,7 @@ def test_an_untouched_ledger_passes_and_stays_as_it_was(books):
 OTHER = codec.encode(at(3600) + np.arange(6) * 600_000, np.array([2, 2, 2.5, 2, 2, 2])).hex()
 HOUR_1 = f"hour = {at(3600)}"
 TAMPERING = [
-    (f"UPDATE chunks SET data = x'{OTHER}' WHERE id = 2", "ft from 2026-01-01T01:00:00Z to 2026-01-01T01:50:00Z (chunk 2) were changed"),
+    (f"UPDATE chunks SET data = x'{OTHER}' WHERE id = 2", "T01:50:00Z (chunk 2) were changed"),
     ("UPDATE chunks SET data = x'0208ff' WHERE id = 2", "(chunk 2) cannot be decoded"),
     ("UPDATE chunks SET unit = 'kg/h' WHERE id = 2", "(chunk 2) were changed"),
     ("UPDATE chunks SET first = 'x' WHERE id = 2", "label of chunk 2"),
@@ -73,10 +73,10 @@ TAMPERING = [
     ("DELETE FROM records WHERE id = 5", "record 5 was deleted"),
     ("DELETE FROM records WHERE id = 1", "record 1 was deleted"),
     ("DELETE FROM records WHERE id = 7", "records were cut off"),
-    (f"DELETE FROM intervals WHERE {HOUR_1}", "T01:00:00Z to 2026-01-01T02:00:00Z: mass is stored as 0 kg, and the records give 7200 kg"),
+    (f"DELETE FROM intervals WHERE {HOUR_1}", "T02:00:00Z: mass is stored as 0 kg, and the records give 7200 kg"),
     (f"UPDATE intervals SET data = zeroblob(length(data)) WHERE {HOUR_1}", "mass is stored as 0 kg"),
     (f"UPDATE intervals SET data = x'00' WHERE {HOUR_1}", "hour from 2026-01-01T01:00:00Z are damaged"),
-    (f"INSERT INTO intervals SELECT meter, {at(9 * DAY)}, 0, columns, data FROM intervals WHERE {HOUR_1}", "2026-01-10T00:00:00Z"),
+    (f"INSERT INTO intervals SELECT meter, {at(9 * DAY)}, 0, columns, data FROM intervals LIMIT 1", "01-10T00:00"),
     (f"INSERT INTO intervals SELECT 'x', hour, seen, columns, data FROM intervals WHERE {HOUR_1}", "intervals of x"),
     ("UPDATE analyses SET end = end - 60000", "index of analyses does not agree with record 5"),
     ("INSERT INTO entries VALUES ('m', 'meter_factor', '1', 99, 1, '{}')", "index of entries has record 99"),
@@ -94,6 +94,14 @@ def test_tampering_is_named(books, sql, named):
     result = verify(books)
     assert not result.ok
     assert any(named in each["what"] for each in result.differences), result.differences
+
+
+def test_readings_slipped_into_a_closed_period_show_even_after_a_rebuild(books):
+    forged = chunks.cut("ft", "", np.array([at(30_000), at(30_600)]), np.array([5.0, 5.0]))
+    chunks.add_loose(books.db, "agent:pi", forged)
+    derive.rebuild(books)
+    [difference] = verify(books).differences
+    assert "p-000001" in difference["what"] and "+3000 kg" in difference["what"]
 
 
 def test_a_new_record_does_not_hide_a_cut_chain(books):
@@ -150,7 +158,7 @@ def test_a_backup_beside_the_service_restores_all_that_was_acknowledged(tmp_path
     sent, stop = [], threading.Event()
 
     def send(agent):
-        while not stop.is_set():
+        while not stop.wait(0.05):
             n = len(sent)
             agent.send(frame(series("FT", [60 * n, 60 * n + 60], 2.0), seq=n + 1), n + 1)
             sent.append(n)
