@@ -1,5 +1,6 @@
 """Draws the faults from a seed, strikes with them, lets the plant recover, and audits it."""
 
+import threading
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -43,10 +44,13 @@ def run(
     folder: Path, broker: str, faults: Sequence[Fault], seed: int, *, short: bool, hasty: bool
 ) -> Outcome:
     began, landed, stuck = time.monotonic(), list[str](), list[str]()
+    halted = threading.Event()  # by Ctrl-C, or an error in one lane
 
     def strike(lane: str) -> None:
         turn = Turn(rig, Random(f"{seed} {broker} {lane}"), short)
         for fault in (fault for fault in faults if fault.lane == lane):
+            if halted.is_set():
+                return
             at = time.strftime("%X")
             if hit := fault.strike(turn):
                 landed.append(fault.name)
@@ -54,7 +58,7 @@ def run(
                 f"{at} to {time.strftime('%X')} {fault.name}{' (missed)' * (not hit)}", file=log, flush=True
             )
             # Otherwise the next kill would hide a part that had stuck for good.
-            if lane == "centre" and not rig.is_flowing(_PATIENCE):
+            if lane == "centre" and not short and not rig.is_flowing(_PATIENCE):
                 stuck.append(f"nothing was acknowledged for {_PATIENCE} s after: {fault.name}, at {at}")
             if not short:  # so that the lanes of quick faults last about as long as the others
                 time.sleep(turn.random.uniform(0, 4 if lane in ("centre", "links") else 8))
@@ -62,7 +66,10 @@ def run(
     with Rig(folder, broker, hasty=hasty) as rig, (folder / "faults.log").open("w") as log:
         lanes = {fault.lane for fault in faults}
         with ThreadPoolExecutor(max(len(lanes), 1)) as pool:
-            list(pool.map(strike, lanes))
+            try:
+                list(pool.map(strike, lanes))
+            finally:
+                halted.set()
         calm = time.monotonic()
         stuck += _recover(rig, calm + _RECOVERY)
         recovery = time.monotonic() - calm

@@ -18,6 +18,8 @@ from schemas.frames import MAX_FRAME_BYTES, Frame, FrameId, OnlineAnalysis, Seri
 from schemas.toml_file import explain
 from schemas.units import unit
 
+MAX_AGENT_NAME = 64  # characters, as of any id
+
 _key = lru_cache(maxsize=65536)(tag_key)
 
 
@@ -38,6 +40,9 @@ class Arrival:
 
 def check(agent: str, payload: bytes, now: int, owners: Mapping[str, str]) -> Arrival:
     """`owners` names the only agent that may send a tag, for those tags that have one."""
+    if len(agent) > MAX_AGENT_NAME:
+        problem = f"its agent's name is longer than the limit of {MAX_AGENT_NAME} characters"
+        return Arrival(agent[:MAX_AGENT_NAME], payload, None, [problem])
     if len(payload) > MAX_FRAME_BYTES:
         problem = f"it has {len(payload):,} bytes, over the limit of {MAX_FRAME_BYTES:,}; send smaller frames"
         return Arrival(agent, payload, _identify(payload), [problem])
