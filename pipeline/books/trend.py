@@ -1,5 +1,6 @@
 """A meter's history in as many points as a chart can show."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pipeline.books import derive, judging
 from pipeline.books.analyses import spans
 from pipeline.books.books import Books
 from pipeline.books.overview import overdue_before
+from pipeline.calc._arrays import Limits
 from pipeline.calc.gpa8173 import Composition
 from pipeline.ledger import intervals
 from pipeline.metering.periods import contract_day, day_start
@@ -85,15 +87,31 @@ def _expected(
     if (np.diff(edges) == MINUTE).all():
         return judging.expected_density(books, meter_id, start, end)[1]
     middles, density = (edges[:-1] + edges[1:]) // 2, np.full(len(kelvin), np.nan)
+    alike: dict[
+        int, Composition
+    ] = {}  # by molar mass: their bubble points differ too little to move a density
     for span in spans(books, meter_id, start, end):
-        part = slice(*np.searchsorted(middles, [span.start, span.end]))
-        if np.isfinite(kelvin[part]).any():
-            density[part] = _density(span.composition, kelvin[part], pascal[part] if meter.pressure else None)
+        mixture, part = span.composition, slice(*np.searchsorted(middles, [span.start, span.end]))
+        if not np.isfinite(kelvin[part]).any():
+            continue
+        with suppress(ValueError, KeyError):  # a component of the contract's own has no critical constants
+            pressure = pascal[part]
+            if not meter.pressure:
+                stand_in = alike.setdefault(round(mixture.molar_mass), mixture)
+                pressure = liquid(stand_in, kelvin[part], np.zeros(len(pressure))).bubble_point
+            density[part] = _as_liquid(mixture, kelvin[part], pressure)
     return density
 
 
-def _density(mixture: Composition, kelvin: Floats, pascal: Floats | None) -> Floats:
-    return liquid(mixture, kelvin, np.zeros(len(kelvin)) if pascal is None else pascal).density
+def _as_liquid(mixture: Composition, kelvin: Floats, pascal: Floats) -> Floats:
+    """gerg2008.liquid_density without its bubble point, which for a year of composites would take seconds."""
+    from pipeline.calc.gerg2008 import _conditions, _fluid, _liquid_root, _molar_volume
+
+    fluid = _fluid(mixture)
+    volume = _molar_volume(
+        fluid, _liquid_root, *_conditions(Limits("GERG-2008", False), fluid, kelvin, pascal)
+    )
+    return mixture.molar_mass / (volume + fluid.shift)
 
 
 def _inventory(books: Books, meter_id: str, edges: Times) -> Floats:

@@ -47,6 +47,10 @@ class Board:
         self.status, self.overview = Shared(self._status), Shared(self._overview)
         self.watchers = 0
 
+    @property
+    def closed(self) -> bool:
+        return self._site.closed
+
     def changed(self) -> None:
         """Whoever made a change should see it at once."""
         self.status.expire()

@@ -2,7 +2,7 @@
 
 import queue
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 
 from pipeline.books.books import Books
@@ -19,6 +19,7 @@ class Site:
         """`listen` is where the server listens, if not where the file says. `fleet` links each page up to `/`."""
         self.file, self.live, self.fleet, self._listen = file, live, fleet, listen
         self.settings: Settings = file  # as the ledger had them when it was last opened
+        self.closed = False
         self._idle: queue.SimpleQueue[Books] = queue.SimpleQueue()
 
     @cached_property
@@ -37,8 +38,12 @@ class Site:
             yield books
         finally:
             self._idle.put(books)
+            if self.closed:
+                self.close()
 
     def close(self) -> None:
-        """Close the connections that no request is using."""
-        while not self._idle.empty():
-            self._idle.get().db.close()
+        """End the event streams, and close each connection once no request is using it."""
+        self.closed = True
+        with suppress(queue.Empty):
+            while True:
+                self._idle.get_nowait().db.close()

@@ -45,7 +45,7 @@ class EventStream(Response):
 
     async def _feed(self, send: Send, gone: "asyncio.Future[None]") -> None:
         sent: dict[str, bytes] = {}
-        while not gone.done():
+        while not (gone.done() or self._board.closed):
             for name, document in self._documents.items():
                 if (data := await document.get()) is not sent.get(name):
                     sent[name] = data
@@ -53,6 +53,7 @@ class EventStream(Response):
                     async with asyncio.timeout(PATIENCE):
                         await send({"type": "http.response.body", "body": event, "more_body": True})
             await asyncio.wait([gone], timeout=_TICK)
+        await asyncio.wait_for(send({"type": "http.response.body"}), PATIENCE)
 
 
 async def _disconnection(receive: Receive) -> None:

@@ -1,6 +1,8 @@
 """`nglflow demo` as a user runs it."""
 
+import json
 import os
+import re
 import signal
 import socket
 import sys
@@ -21,7 +23,7 @@ from schemas import times
 from schemas.agent import load
 from schemas.errors import InputError
 from schemas.fields import tag_key
-from tests.support.plants import cli, cli_json
+from tests.support.plants import cli, cli_json, http_get
 from tests.support.servers import BIN, Process, wait_for
 
 
@@ -85,6 +87,9 @@ def test_it_removes_its_folder_after_ctrl_c(tmp_path):
     with start(tmp_path, TMPDIR=str(temporary)) as demo:
         wait_until_live(demo)
         assert list(temporary.iterdir())
+        url, token = re.search(r"signed in: +(\S+)/#token=(\S+)", demo.output()).groups()
+        _, session = http_get(f"{url}/api/v1/plants/demo/session", {"Authorization": f"Bearer {token}"})
+        assert json.loads(session) == {"user": "operator", "read_only": False}
         demo.child.send_signal(signal.SIGINT)
         assert demo.child.wait(60) == 0, demo.output()
     assert not list(temporary.iterdir())

@@ -75,6 +75,15 @@ def test_a_trend_keeps_the_mass_and_shows_gaps_and_alarms(history, get, days):
         assert statuses == ["final", "final", "provisional", "provisional"]
 
 
+def test_without_a_pressure_long_steps_expect_what_the_alarms_do(history, get):
+    minutes, steps = (
+        get("trend", meter="plate", **FOUR_HOURS | {"to": iso(T0 + length)})["series"]["expected_density"]
+        for length in (HOUR, 30 * DAY)
+    )
+    assert steps["values"][0] == approx(minutes["values"][0], rel=2e-4)
+    assert steps["values"][0] == approx(PropsSI("D", "T", 288.15, "Q", 0, "Propane"), rel=2e-3)
+
+
 def test_each_kind_of_meter_has_its_own_series(history, get):
     def trend(meter):
         return get("trend", shapes.Trend, meter=meter, **FOUR_HOURS)

@@ -17,7 +17,7 @@ class Watcher:
 
     async def send(self, message):
         self.status = message.get("status", self.status)
-        if "body" in message:
+        if message.get("body"):
             if self.stalled:
                 await asyncio.Event().wait()
             self.events.append(message["body"])
@@ -35,7 +35,8 @@ def test_clients_share_editions_and_a_stalled_one_holds_up_no_one_and_is_dropped
     editions = iter(range(3))
 
     async def scene():
-        watched, document = Board(Site(books.file, live)), Shared(lambda: next(editions))
+        site = Site(books.file, live)
+        watched, document = Board(site), Shared(lambda: next(editions))
         stalled = Watcher(watched, document, stalled=True)
         others = [Watcher(watched, document) for _ in range(stream.MOST_CLIENTS - 1)]
         extra = Watcher(watched, document)
@@ -48,7 +49,10 @@ def test_clients_share_editions_and_a_stalled_one_holds_up_no_one_and_is_dropped
                 document.expire()
         assert all(each.events == [b"event: n\ndata: %d\n\n" % n for n in range(3)] for each in others)
         await stalled.task
-        await asyncio.gather(*(each.leave() for each in others))
+        await others.pop().leave()
+        assert watched.watchers == len(others)
+        site.close()
+        await asyncio.gather(*(each.task for each in others))
         assert watched.watchers == 0
 
     asyncio.run(asyncio.wait_for(scene(), 60))

@@ -1,5 +1,5 @@
 import { $, action, empty, h, show, table } from "./dom.js";
-import { amountPlaces, count, number, sentence, stamp, words } from "./format.js";
+import { amountPlaces, count, number, sentence, stamp, symbol, words } from "./format.js";
 import { get, onSubmit, post } from "./session.js";
 import { ask, connect, every, loader, mayChange, meterLink, role } from "./shell.js";
 
@@ -55,7 +55,7 @@ const load = loader(
 );
 
 function restatement(row) {
-  const { before, after } = row, { mass, volume } = after.units, places = amountPlaces(after.volume / 100);
+  const { before, after } = row, { mass } = after.units, volume = symbol(after.units.volume), places = amountPlaces(after.volume / 10);
   const names = [...new Set([...Object.keys(after.components), ...Object.keys(before.components)])];
   const lines = names.map((name) => [name, ...[before, after].map((total) => (total.volume == null ? null : total.components[name]?.volume ?? 0))]);
   const change = ([, was, is]) => (was == null ? "–" : `${is - was >= 0.5 / 10 ** places ? "+" : ""}${number(is - was, places)}`);

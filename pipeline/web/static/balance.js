@@ -21,7 +21,7 @@ function astray(node) {
 function draw({ balance, html }) {
   const { nodes, units, start, end } = balance, off = nodes.filter((node) => isReal(node.mass));
   const judged = nodes.filter((node) => node.mass?.uncertainty != null);
-  const mass = (key) => (node) => node.mass && figure(node.mass[key], units.mass, amountPlaces(node.mass.in / 100));
+  const mass = (key) => (node) => node.mass && figure(node.mass[key], units.mass, amountPlaces(node.mass.in / 10));
   const percent = (value, sign = "") => value != null && h("small", `${sign}${number(value, 3)} %`);
   const heading = off.length
     ? off.map((node) => `${node.node}: ${node.mass.verdict} beyond the uncertainty`).join("; ")

@@ -38,7 +38,7 @@ function panels(trend, kind, conditions) {
     type: "bar", x, y: series.mass.values.map((mass) => mass || null), customdata,
     marker: { color: colour("ink"), line: { color: colour("ink"), width: 1 } }, hovertemplate: hover("Mass", series.mass.unit),
   };
-  const densities = [...line("expected_density", "Expected", { color: colour("edge"), dash: "dash", width: 2 }), ...line("density", "Measured")];
+  const densities = [...line("expected_density", "Expected", { color: colour("quiet"), dash: "dot", width: 2 }), ...line("density", "Measured")];
   const volumeTitle = kind === "tank" ? "Change in component volume" : kind === "gas" ? "Components as liquid" : "Component volume";
   return [
     kind === "scale" && ["Loads", series.mass.unit, 3, loads ? [loads] : []],
@@ -79,7 +79,7 @@ export async function drawChart(element, trend, { kind, conditions, zoom }) {
   }
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
   const weight = rows.reduce((sum, row) => sum + row[2], 0), gap = 2.4 * rem;
-  const room = Math.min(innerHeight - 29 * rem, weight * 6 * rem); // under the readings, on one screen
+  const room = Math.min(innerHeight - 30.5 * rem, weight * 6 * rem); // under the readings, on one screen
   const inner = Math.max(weight * 2.8 * rem + gap * (rows.length - 1), room);
   const shaded = (from, to, fill, opacity) => ({
     type: "rect", yref: "paper", y0: 0, y1: 1, x0: Math.max(Date.parse(from), start), x1: Math.min(Date.parse(to), end),

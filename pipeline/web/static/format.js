@@ -19,8 +19,8 @@ export function number(value, places) {
   return formats[places].format(value).replace("-", "−");
 }
 
-/** Whole units for a large amount, and three figures for a small one. */
-export const amountPlaces = (value) => (!value || Math.abs(value) >= 100 ? 0 : Math.abs(value) >= 10 ? 1 : 2);
+/** Whole units for a large amount, and decimals for a small one. */
+export const amountPlaces = (value) => (!value || Math.abs(value) >= 1000 ? 0 : Math.abs(value) >= 10 ? 1 : 2);
 
 export const figure = (value, unit, places, classes = "") =>
   h(`span.figure.${classes}`, number(value, places), value != null && unit && h("small", symbol(unit)));

@@ -1,7 +1,7 @@
 import { alarmItem } from "./alarm-list.js";
 import { drawChart } from "./chart.js";
 import { $, empty, h, show, table, tile } from "./dom.js";
-import { DAY, amount, amountPlaces, coverage, duration, figure, number, sentence, stamp, swatch, words, zoneName } from "./format.js";
+import { DAY, amount, amountPlaces, coverage, duration, figure, number, sentence, stamp, swatch, symbol, words, zoneName } from "./format.js";
 import { rangePicker } from "./range.js";
 import { get, url } from "./session.js";
 import { connect, every, loader, now } from "./shell.js";
@@ -26,7 +26,7 @@ const fact = (label, content, classes = "") => h(`div.${classes}`, h("dt", label
 function interval(estimate, unit) {
   if (!estimate) return null;
   const share = estimate.percent == null ? "" : ` (${number(estimate.percent, 2)} %)`;
-  return h("small", `± ${number(estimate.expanded, amountPlaces(estimate.expanded))} ${unit}${share} at 95 %`);
+  return h("small", `± ${number(estimate.expanded, amountPlaces(estimate.expanded))} ${symbol(unit)}${share} at 95 %`);
 }
 
 function drawTotal([total]) {
@@ -35,14 +35,13 @@ function drawTotal([total]) {
   const spread = ([name]) => uncertainty?.components[name]?.volume?.percent;
   const columns = [
     ["Component", "", ([name]) => [swatch(name), name]],
-    [`Mass, ${units.mass}`, "number", ([, share]) => number(share.mass, amountPlaces(total.mass / 10))],
-    [`Volume, ${units.volume}`, "number", ([, share]) => number(share.volume, amountPlaces(total.volume / 100))],
+    [`Mass, ${units.mass}`, "number", ([, share]) => number(share.mass, amountPlaces(total.mass))],
+    [`Volume, ${symbol(units.volume)}`, "number", ([, share]) => number(share.volume, amountPlaces(total.volume / 10))],
     uncertainty?.volume && ["± %", "number.quiet", (row) => number(spread(row), 1)],
   ];
   const named = (entries) => entries.map(([name, { value, unit }]) => fact(name, unit === "" && Number.isInteger(value) ? number(value, 0) : figure(value, unit, PLACES[unit])));
   const others = OTHER.filter((name) => name in other).map((name) => [sentence(words(name)), other[name]]);
   const means = ["density", "temperature", "pressure"].filter((name) => name in averages).map((name) => [`Average ${name}`, averages[name]]);
-  const unspecified = uncertainty?.unspecified.length > 0 && `Not in the uncertainty, for want of a specification: ${uncertainty.unspecified.join(", ")}.`;
   show(
     $("total"),
     h(
@@ -57,7 +56,7 @@ function drawTotal([total]) {
     ),
     total.volume != null && table(columns.filter(Boolean), Object.entries(total.components), { cards: false }),
     total.notes.slice(0, 5).map((note) => h("p.note.doubt", note)),
-    [unspecified, ...(uncertainty?.notes ?? [])].map((note) => note && h("p.note.quiet", note)),
+    uncertainty?.notes.map((note) => h("p.note", h("small", note))),
   );
 }
 
@@ -65,6 +64,7 @@ async function drawTrend(trend = shown) {
   shown = trend;
   const { start: from, end: to, series, gaps, alarms, volumes } = trend;
   range.shown(from, to);
+  $("conditions").parentNode.hidden = !series.temperature && !series.pressure;
   show($("step"), `${stamp(from)} to ${stamp(to)} ${zoneName(to)}, in steps of ${duration(trend.step_seconds * 1000).replace("60 s", "1 min")}`);
   $("csv").href = url("totals.csv", { meter, from, to, by: volumes.by === "month" ? "day" : volumes.by });
   $("ticket").href = url("ticket", { meter, from, to, format: "html" });
@@ -85,7 +85,7 @@ async function drawTrend(trend = shown) {
   $("chart").dataset.drawn = `${from}/${to}`;
 }
 
-const loadTrend = loader(() => get("trend", { meter, ...range.query() }), drawTrend, $("chart"));
+const loadTrend = loader(() => get("trend", { meter, ...range.query() }), drawTrend, $("chart"), $("total"));
 const loadTotal = loader(() => get("totals", { meter, ...range.query() }), drawTotal, $("total"));
 // The total's uncertainty takes longer than the trend, and should not hold it up.
 const load = (options) => loadTrend(options).then(() => loadTotal(options));

@@ -41,6 +41,7 @@ function verdict() {
 }
 
 function day(total, units) {
+  if (total.coverage === 0 && !total.mass) return { mass: [amount(null), h("small.doubt", "no readings")], volume: amount(null) };
   const volume = total.gas_volume != null ? [total.gas_volume, units.gas_volume] : [total.volume, units.volume];
   return {
     mass: [
@@ -79,11 +80,11 @@ function meterTable(meters, units) {
       ["Meter", "wide", (meter) => [h("a", { href: meterLink(meter.meter) }, meter.meter), about(meter)]],
       ["State", "wide.state", state],
       ["Rate", "number.rate", (meter) => [rate(meter), held(meter)]],
-      ["Density", "number.density", density],
-      ["Mass today", "number.today", (meter) => day(meter.today, units).mass],
+      ["Density", "number", density],
+      ["Mass today", "number.mass", (meter) => day(meter.today, units).mass],
       ["Volume today", "number", (meter) => day(meter.today, units).volume],
-      ["Mass yesterday", "number.yesterday", (meter) => day(meter.yesterday, units).mass],
-      ["Volume yesterday", "number.yesterday", (meter) => day(meter.yesterday, units).volume],
+      ["Mass yesterday", "number.mass", (meter) => day(meter.yesterday, units).mass],
+      ["Volume yesterday", "number", (meter) => day(meter.yesterday, units).volume],
     ],
     meters,
     { classOf: (meter) => abnormality(meter) && `abnormal.${abnormality(meter)}` },
