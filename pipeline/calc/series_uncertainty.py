@@ -13,6 +13,7 @@ import numpy as np
 from pipeline.calc import characterisation, gpa2145
 from pipeline.calc.analysis_uncertainty import UncertainComposition
 from pipeline.calc.components import GPA_2145, ComponentTable
+from pipeline.calc.composition_slopes import Slopes
 from pipeline.calc.gpa8173 import Composition, mass_per_amount
 from pipeline.calc.propagation import Array, Points
 from schemas.analysis import Basis
@@ -82,7 +83,7 @@ class PerturbedSeries:
         self._pairs = [(relative * per_amount, series.fractions)]
         if absolute.any():
             self._pairs.append((absolute * per_amount, series.per_amount))
-        self._whole = self._summed(1.0, 1.0)
+        self._whole = sum(error @ nominal.T for error, nominal in self._pairs)
 
     def shares(self, mass: Array) -> tuple[Array, Array]:
         """kg and m³ of each component [p, c], from the mass that each sample stands for [p, s]."""
@@ -91,18 +92,17 @@ class PerturbedSeries:
         volumes = sum(error * (weight @ (nominal / density)) for error, nominal in self._pairs)
         return np.asarray(masses), volumes / self._density
 
-    def liquid_density_factor(self, partial_volumes: Array | None) -> Array:
-        """What the errors multiply each sample's density by [p, s].
-
-        `partial_volumes` is the m³ that a kg of each component takes up; by default, as a pure liquid at base.
-        """
-        series = self.series
-        volumes = 1 / series.density if partial_volumes is None else partial_volumes
-        nominal = (series.fractions * volumes).sum(axis=1)
-        return np.asarray(nominal * self._whole / self._summed(1 / self._density, volumes))
+    def change(self, slopes: Slopes) -> Array:
+        """By how much the errors move a result that has these slopes, for each sample [p, s]."""
+        by_point = (
+            slopes.fraction
+            + slopes.molar_mass * (self._molar_mass - 1)
+            + slopes.density * (self._density - 1)
+        )
+        return np.asarray(self._summed(by_point, 1.0) / self._whole - self.series.fractions @ slopes.fraction)
 
     def gas_density_factor(self, pressure_base: float) -> Array:
-        """The same for a gas at base (Pa): molar mass over Z, with Z = 1 − P (Σ x b)² (GPA 2172)."""
+        """What they multiply a gas's density at base (Pa) by [p, s]: M / Z, with Z = 1 − P (Σ x b)² (GPA 2172)."""
         series, b, psia = self.series, self.series.summation_factors, pressure_base / PSI
 
         def density(mass: Array | float, moles: Array, summed: Array) -> Array:

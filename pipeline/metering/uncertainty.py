@@ -80,7 +80,7 @@ class Uncertainty:
     def notes(self) -> list[str]:
         """In words: why there is no interval, or what it leaves out."""
         total, notes = self.total, list(self._notes)
-        if not self.specified:
+        if self.mass is None:  # working it out also finds what is out of range
             if any(stretch.errors.specs for stretch in self._stretches) and not any(
                 stretch.errors.inputs for stretch in self._stretches
             ):

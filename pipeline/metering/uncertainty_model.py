@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.calc.partial_volumes import partial_volumes
 from pipeline.calc.propagation import Array, Input, Points
-from pipeline.calc.series_uncertainty import PerturbedSeries, UncertainSeries
+from pipeline.calc.series_uncertainty import UncertainSeries
 from pipeline.metering.constants import component_table
 from pipeline.metering.errors import errors_of
 from pipeline.metering.errors.mass_errors import Spread, Stretch
@@ -36,6 +35,10 @@ class _Group(NamedTuple):
 class StretchModel:
     def __init__(self, stretch: Stretch, sources: Mapping[int, Source]) -> None:
         self.stretch, self.errors, self._sources = stretch, errors_of(stretch), sources
+        specs = stretch.era.meter.uncertainty
+        self._by_analysis = (
+            self.errors.by_analysis if specs and (specs.analysis or specs.chromatograph) else None
+        )
 
     @cached_property
     def groups(self) -> list[_Group]:
@@ -72,13 +75,13 @@ class StretchModel:
         coefficients = np.column_stack(terms)
         for series, parts in self.groups:
             masses, volumes = np.empty((2, size, len(series.names)))
-            step = max(_CELLS // len(parts), 1)
+            step, spreads = max(_CELLS // len(parts), 1), self._spreads[:, parts]
             for start in range(0, size, step):
                 rows = slice(start, start + step)
-                mass = coefficients[rows] @ self._spreads[:, parts]
+                mass = coefficients[rows] @ spreads
                 at = series.at({each.name: x[each.name][rows] for each in series.errors.inputs}, len(mass))
-                if self._density_is_uncertain:
-                    more = mass * (self._mass_factor(at) - 1)
+                if self._by_analysis:
+                    more = self._by_analysis(at, mass)
                     results["mass"][rows] += more.sum(axis=1)
                     mass += more
                 if components:
@@ -91,26 +94,7 @@ class StretchModel:
         return results
 
     def _uses_analyses(self, components: bool) -> bool:
-        return bool(self.stretch.total.parts) and (components or self._density_is_uncertain)
-
-    @cached_property
-    def _density_is_uncertain(self) -> bool:
-        """Whether the errors of the analysis reach the mass."""
-        specs = self.errors.meter.uncertainty
-        return bool(self.errors.density_from_analysis and specs and (specs.analysis or specs.chromatograph))
-
-    def _mass_factor(self, at: PerturbedSeries) -> Array:
-        """What a density that comes from the analysis does to the mass under each sample."""
-        era, total = self.stretch.era, self.stretch.total
-        if self.errors.density_from_analysis == "gas":
-            return at.gas_density_factor(era.settings.plant.base_pressure)
-        kelvin, pascal = (
-            total.average(role) or (self.stretch.ends or [{}])[-1].get(role, np.nan)
-            for role in ("temperature", "pressure")
-        )
-        # A tank's liquid is at its bubble point.
-        volumes = partial_volumes(at.series.errors.mixture, kelvin, 0.0 if total.kind == "tank" else pascal)
-        return at.liquid_density_factor(volumes) ** (0.5 if total.kind == "orifice" else 1.0)
+        return bool(self.stretch.total.parts and (components or self._by_analysis))
 
     @cached_property
     def _spreads(self) -> Array:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.calc import gerg2008, ngl_density
+from pipeline.calc import composition_slopes, gerg2008, ngl_density, peng_robinson
 from pipeline.calc.gpa8173 import Composition
 from pipeline.calc.instrument_uncertainty import UncertainInstrument
 from pipeline.calc.propagation import Array, Points
-from pipeline.metering.errors.mass_errors import Effect, MassErrors, Values
+from pipeline.calc.series_uncertainty import PerturbedSeries
+from pipeline.metering.errors.mass_errors import MassErrors, Values
 from pipeline.metering.kinds.orifice import geometry
 from pipeline.metering.kinds.scale import mass_per_weight
 from schemas.errors import InputError
@@ -49,7 +50,9 @@ def of_mass(_: MassMeter, errors: MassErrors) -> None:
 
 def of_gas(meter: GasMeter, errors: MassErrors) -> None:
     _metered(errors)
-    errors.density_from_analysis = None if meter.reads_mass else "gas"
+    if not meter.reads_mass:
+        base = errors.stretch.era.settings.plant.base_pressure
+        errors.by_analysis = lambda at, mass: mass * (at.gas_density_factor(base) - 1)
 
 
 def of_scale(scale: Scale, errors: MassErrors) -> None:
@@ -58,13 +61,12 @@ def of_scale(scale: Scale, errors: MassErrors) -> None:
 
 def of_volume(meter: VolumeMeter, errors: MassErrors) -> None:
     _metered(errors)
-    errors.factors.append(_density(meter, errors))
+    _density(meter, errors)
 
 
 def of_orifice(meter: OrificeMeter, errors: MassErrors) -> None:
     _metered(errors, "differential", 0.5)
-    density = _density(meter, errors)
-    errors.factors.append(lambda x: density(x) ** 0.5)
+    _density(meter, errors, 0.5)
     errors.multiply("discharge_coefficient")
     orifice = geometry(meter)
     pipe, plate = errors.instrument("pipe"), errors.instrument("plate")
@@ -86,12 +88,20 @@ def _approach(pipe: Any, bore: Any) -> Any:
     return bore**2 / np.sqrt(1 - (bore / pipe) ** 4)
 
 
-def _density(meter: InferredMass, errors: MassErrors) -> Effect:
-    """What the errors multiply the density at the meter by."""
+def _density(meter: InferredMass, errors: MassErrors, power: float = 1.0) -> None:
+    """Mass goes with this power of the density at the meter."""
     total = errors.total
     mean, kelvin, pascal = (total.average(name) or 0.0 for name in ("density", "temperature", "pressure"))
     if meter.density_source == "composition":
-        errors.density_from_analysis = "liquid"
+
+        def by_analysis(at: PerturbedSeries, mass: Array) -> Array:
+            state = 2 * round(kelvin / 2), 2e5 * round(pascal / 2e5)
+            found = composition_slopes.slopes(
+                at.series.errors.mixture, lambda probes: _log_densities(probes, *state)
+            )
+            return mass * power * errors.change(at, found)
+
+        errors.by_analysis = by_analysis
         source, factor = errors.instrument("calculated_density"), UncertainInstrument((), ())
         signs = {"temperature": 1, "pressure": 1}
     else:
@@ -116,9 +126,22 @@ def _density(meter: InferredMass, errors: MassErrors) -> Effect:
         for role, sign in signs.items()
         for of_pressure in [role.endswith("pressure")]
     ]
-    return lambda x: (
-        source.factor(x, mean) * factor.read(x, 1.0) * (1 + sum(slope * error(x) for slope, error in moves))
-    )
+
+    def density(x: Points) -> Values:
+        by_conditions = 1 + sum(slope * error(x) for slope, error in moves)
+        return np.asarray((source.factor(x, mean) * factor.read(x, 1.0) * by_conditions) ** power)
+
+    errors.factors.append(density)
+
+
+@lru_cache(maxsize=1024)
+def _log_densities(mixtures: tuple[Composition, ...], kelvin: float, pascal: float) -> list[float]:
+    try:
+        boils = peng_robinson.bubble_point(mixtures[0], kelvin, strict=False)
+        pascal = float(np.fmax(pascal, 1.05 * boils))
+        return [float(np.log(gerg2008.liquid_density(mixture, kelvin, pascal))) for mixture in mixtures]
+    except InputError:
+        return [np.nan]
 
 
 def _slopes(density: Callable[[Array, Array], Any], kelvin: float, pascal: float) -> tuple[float, float]:

@@ -4,8 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+import numpy as np
+
+from pipeline.calc.composition_slopes import Slopes
 from pipeline.calc.instrument_uncertainty import UncertainInstrument
 from pipeline.calc.propagation import Array, Input, Points
+from pipeline.calc.series_uncertainty import PerturbedSeries
 from pipeline.metering.history import Era
 from pipeline.metering.totals import Total
 
@@ -38,7 +42,8 @@ class MassErrors:
         self.gain: Effect = lambda _: 1.0
         self.added: dict[Spread, Effect] = {}  # kg
         self.factors: list[Effect] = []  # of all the above
-        self.density_from_analysis: Literal["liquid", "gas"] | None = None
+        # Where the mass rests on the analysis: from the kg under each sample at each point, the kg to add.
+        self.by_analysis: Callable[[PerturbedSeries, Array], Array] | None = None
 
     def instrument(self, key: str, *, expected: bool = True) -> UncertainInstrument:
         """One with no specification is exact, and is reported as unspecified if it is `expected`."""
@@ -66,3 +71,10 @@ class MassErrors:
     def error_of(self, role: str, reading: float) -> Effect:
         found, zero = self.instrument(role), self.zero_of(role)
         return lambda x: found.read(x, reading, zero) - reading
+
+    def change(self, at: PerturbedSeries, slopes: Slopes | None) -> Array:
+        """`at.change`, or none with a note where there are no slopes."""
+        if slopes is None:
+            self.notes.append("What the analysis does to the mass is left out, as it is out of range.")
+            slopes = Slopes(*np.zeros((3, len(at.series.names))))
+        return at.change(slopes)

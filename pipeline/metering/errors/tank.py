@@ -5,8 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pipeline.calc.composition_slopes import slopes
+from pipeline.calc.gpa8173 import Composition
 from pipeline.calc.instrument_uncertainty import UncertainInstrument
-from pipeline.calc.propagation import Input, Points
+from pipeline.calc.propagation import Array, Input, Points
+from pipeline.calc.series_uncertainty import PerturbedSeries
 from pipeline.metering.context import Span
 from pipeline.metering.errors.mass_errors import Effect, MassErrors, Spread, Values
 from pipeline.metering.gauging import gauge, strapping
@@ -49,7 +52,6 @@ def of_tank(tank: Tank, errors: MassErrors) -> None:
     if tank.density:
         errors.multiply("density_factor", expected=tank.density_factor != 1)
     else:
-        errors.density_from_analysis = "liquid"
         calculated = errors.instrument("calculated_density")
         density = _held_density(total)
         errors.factors.append(lambda x: calculated.factor(x, density))
@@ -58,12 +60,7 @@ def of_tank(tank: Tank, errors: MassErrors) -> None:
         gains = (t if t.name.endswith("% of reading") else _at_instant(t, instant) for t in level.gains)
         gauged = UncertainInstrument(tuple(gains), tuple(_at_instant(t, instant) for t in level.offsets))
         errors.inputs += gauged.inputs
-        parts = total.parts[:1] if spread == "first" else total.parts[-1:]
-        spans = [Span(-1, 2**62, 0, part.span.composition, True) for part in parts]
-        if np.isnan(readings["level"]):
-            readings = {**readings, "level": _level_for(tank, abs(kg), readings, spans)}
-        if np.isnan(list(readings.values())).any():
-            errors.notes.append("The tank was not read in this period, so its instruments are left out.")
+        spans = _spans(total, spread)
 
         def added(x: Points) -> Values:
             read = [
@@ -82,8 +79,42 @@ def of_tank(tank: Tank, errors: MassErrors) -> None:
 
         return added
 
+    gaugings = []
     for (spread, instant, kg), readings in zip(_inventories(total), errors.stretch.ends, strict=True):
-        errors.added[spread] = end(spread, instant, kg, readings)
+        gauged = dict(readings)
+        if np.isnan(gauged["level"]):
+            gauged["level"] = _level_for(tank, abs(kg), readings, _spans(total, spread))
+        if np.isnan(list(gauged.values())).any():
+            errors.notes.append("The tank was not read in this period, so its instruments are left out.")
+        errors.added[spread] = end(spread, instant, kg, gauged)
+        gaugings.append((kg, gauged))
+
+    def by_analysis(at: PerturbedSeries, _: Array) -> Array:
+        found = slopes(at.series.errors.mixture, lambda probes: _changes(tank, gaugings, probes))
+        return errors.change(at, found) / len(total.counted_parts)
+
+    errors.by_analysis = by_analysis
+
+
+def _spans(total: Total, spread: Spread) -> list[Span]:
+    """The analysis at one end, for gaugings that are numbered from zero."""
+    parts = total.parts[:1] if spread == "first" else total.parts[-1:]
+    return [Span(-1, 2**62, 0, part.span.composition, True) for part in parts]
+
+
+def _changes(
+    tank: Tank, gaugings: Sequence[tuple[float, Mapping[str, float]]], mixtures: Sequence[Composition]
+) -> Array:
+    """The change of inventory under each mixture, where the first gives the kg of the gaugings."""
+    kg, readings = zip(*gaugings, strict=True)
+    t = np.arange(1, 2 * len(mixtures) + 1)
+    values = {role: np.array([each[role] for each in readings]) for role in tank.inputs}
+    values["temperature"] = 2 * np.round(values["temperature"] / 2)  # so that few states are ever solved
+    spans = [Span(2 * i, 2 * i + 2, 0, mixture, True) for i, mixture in enumerate(mixtures)]
+    held = gauge(
+        tank, {role: Samples(t, np.tile(v, len(mixtures))) for role, v in values.items()}, spans
+    ).mass
+    return np.asarray(held.reshape(-1, 2) / held[:2] @ kg)
 
 
 def _level_for(tank: Tank, kg: float, readings: Mapping[str, float], spans: Sequence[Span]) -> float:
