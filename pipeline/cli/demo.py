@@ -4,7 +4,9 @@ import shlex
 import shutil
 import signal
 import sys
+import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +20,7 @@ from schemas.fields import milliseconds
 
 if TYPE_CHECKING:
     from pipeline.demo.run import Demo
+    from schemas.services import InfluxDb
 
 
 def demo(
@@ -36,6 +39,10 @@ def demo(
         ),
     ] = None,
     noise: Annotated[bool, typer.Option(help="Whether the meters and the lab have errors.")] = True,
+    fleet: Annotated[
+        bool,
+        typer.Option("--fleet", help="Run two plants on three NATS servers and two workers, and kill one."),
+    ] = False,
 ) -> None:
     """Run a simulated gas plant through the real agent, broker and pipeline."""
     seconds = math.inf if duration is None else _seconds(duration)
@@ -45,26 +52,58 @@ def demo(
     ):  # a closed terminal stops it, unless under nohup
         signal.signal(signal.SIGHUP, signal.getsignal(signal.SIGTERM))
     print("nglflow demo: starting a simulated gas plant.", flush=True)
-    from pipeline.demo import folder, influx, run, snapshot, view
+    from pipeline.demo import folder, influx
     from pipeline.service.service import PartFailed
 
     influxdb = None if influxdb_url is None else influx.prepare(influxdb_url)
     try:
-        with folder.workspace(kept) as home, run.running(home, influxdb, noise=noise) as plant:
-            print(_invitation(plant), flush=True)
-            began, deadline = times.now(), time.monotonic() + seconds
-            with view.display(plant.fault) as show:
-                while True:
-                    plant.supervise()
-                    show(snapshot.take(plant.books, plant.service.live, began, times.now()))
-                    left = deadline - time.monotonic()
-                    if left <= 0 or stop.wait(min(left, 1.0)):
-                        break
+        with folder.workspace(kept) as home:
+            (_show_fleet if fleet else _show_plant)(home, influxdb, noise, _turns(seconds, stop))
     except PartFailed as error:
         remark(f"error: {error}")
         raise typer.Exit(1) from None
     ending = f"are in {kept}." if kept else "were removed; --dir FOLDER keeps them."
     print(printable(f"Stopped. Its files {ending}"))
+
+
+def _show_plant(home: Path, influxdb: "InfluxDb | None", noise: bool, turns: Iterator[None]) -> None:
+    from pipeline.demo import run, snapshot, view
+
+    with run.running(home, influxdb, noise=noise) as plant:
+        print(_invitation(plant), flush=True)
+        began = times.now()
+        with view.display(plant.fault) as show:
+            for _ in turns:
+                plant.supervise()
+                show(snapshot.take(plant.books, plant.service.live, began, times.now()))
+
+
+def _show_fleet(home: Path, influxdb: "InfluxDb | None", noise: bool, turns: Iterator[None]) -> None:
+    from pipeline.demo import fleet
+
+    with fleet.running(home, influxdb, noise=noise) as running:
+        invitation = [
+            f"The fleet:  {running.link}",
+            *(f"A plant, signed in:  {link}" for link in fleet.links(running)),
+            f"Try in another terminal:  cd {shlex.quote(str(home / fleet.PLANTS[0]))}",
+            f"  {_program()} fleet status",
+            f"  {_program()} totals --meter y-grade --from yesterday --to now --by day\n",
+        ]
+        print(printable("\n".join(invitation)), flush=True)
+        for _, lines in zip(turns, fleet.story(running), strict=False):
+            running.supervise()
+            for line in lines:
+                print(time.strftime("%H:%M:%S"), line, flush=True)
+
+
+def _turns(seconds: float, stop: threading.Event) -> Iterator[None]:
+    """One a second, for so long from the first."""
+    deadline = time.monotonic() + seconds
+    while True:
+        yield
+        left = deadline - time.monotonic()
+        if left <= 0 or stop.wait(min(left, 1.0)):
+            return
 
 
 def _seconds(text: str) -> float:
@@ -79,11 +118,15 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def _invitation(plant: "Demo") -> str:
+def _program() -> str:
     # `make demo` runs us from an environment that is not on the user's PATH.
     ours = Path(sys.executable).with_name("nglflow")
     found = shutil.which("nglflow")
-    program = shlex.quote(str(ours)) if ours.exists() and not (found and ours.samefile(found)) else "nglflow"
+    return shlex.quote(str(ours)) if ours.exists() and not (found and ours.samefile(found)) else "nglflow"
+
+
+def _invitation(plant: "Demo") -> str:
+    program = _program()
     return printable(
         f"Dashboard, signed in:  {plant.link}\n"
         f"Try in another terminal:  cd {shlex.quote(str(plant.plant_file.parent))}\n"

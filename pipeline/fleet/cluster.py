@@ -27,6 +27,8 @@ from schemas.errors import InputError
 from schemas.fleet import URLS, Access
 
 log = logging.getLogger(__name__)
+# asyncio warns of the client's way of closing each TLS connection, about which a user can do nothing.
+logging.getLogger("asyncio").addFilter(lambda record: "eof_received()" not in str(record.msg))
 T = TypeVar("T")
 
 PATIENCE = 20.0  # s: an election takes 4 to 9
@@ -74,8 +76,9 @@ async def connect(access: Access, name: str) -> Client:
             max_outstanding_pings=3,
         )
     except (nats.errors.Error, OSError) as error:
+        causes = "; ".join(text.removeprefix("nats: ") for text in dict.fromkeys(errors or [str(error)]))
         raise InputError(
-            f"no NATS server lets us in ({errors[-1] if errors else error})",
+            f"no NATS server lets us in ({causes})",
             place=",".join(access.urls),
             remedy=f"Check the servers, and {URLS}_USER, {URLS}_PASSWORD and {URLS}_CA_FILE.",
         ) from None

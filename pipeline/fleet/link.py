@@ -1,6 +1,7 @@
 """A plant's agents, as seen from the NATS side of the MQTT gateway, where topics are subjects."""
 
 import threading
+from collections import Counter
 
 import nats.errors
 from nats.aio.msg import Msg
@@ -9,7 +10,8 @@ from pipeline.books.live import Live
 from pipeline.fleet.cluster import Cluster
 from pipeline.service.link import Message
 
-_MOST_BYTES = 2**22  # waiting, beyond which frames are dropped: their agents send them again
+# Waiting, beyond which frames are dropped. Their agents send them again.
+_MOST_BYTES, _MOST_BYTES_OF_AGENT = 2**22, 2**21
 _IDLE = 0.5  # s; a worker has many consumers, and a frame wakes one at once
 
 
@@ -17,6 +19,7 @@ class GatewayLink:
     def __init__(self, cluster: Cluster, plant: str, live: Live) -> None:
         self._cluster, self._live = cluster, live
         self._waiting: list[Message] = []
+        self._sizes = Counter[str]()  # by agent
         self._size = self.dropped = 0
         self._arrived = threading.Condition()
         self._subscriptions = [
@@ -29,6 +32,7 @@ class GatewayLink:
         with self._arrived:
             self._arrived.wait_for(lambda: self._waiting, _IDLE if timeout else 0)
             taken, self._waiting, self._size = self._waiting, [], 0
+            self._sizes.clear()
         return taken
 
     def publish(self, name: str, payload: str | bytes, *, retain: bool = False) -> None:
@@ -50,9 +54,10 @@ class GatewayLink:
     async def _message(self, message: Msg) -> None:
         *_, agent, leaf = message.subject.split(".")
         with self._arrived:
-            if self._size > _MOST_BYTES:
+            if self._size > _MOST_BYTES or self._sizes[agent] > _MOST_BYTES_OF_AGENT:
                 self.dropped += 1
                 return
             self._waiting.append(Message(agent, leaf, bytes(message.data)))
-            self._size += len(message.data) + 200
+            self._size += (size := len(message.data) + 200)
+            self._sizes[agent] += size
             self._arrived.notify()

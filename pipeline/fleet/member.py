@@ -69,5 +69,7 @@ def _read(paths: Sequence[Path], listen: str) -> tuple[list[PlantFile], dict[str
                 WebhookSink(file.alarms.webhook)
         except InputError as error:
             raise error.at(path) from None
+        if file.retention.raw_readings:
+            log.warning("%s: [retention] does not apply in a fleet, which keeps every reading", path)
         files.append(file)
     return files, gates

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from importlib.resources import files
 from typing import Any
 
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse
-from jinja2 import Environment, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from pipeline.fleet.overview import overview
@@ -27,8 +26,8 @@ def create_app(worker: Worker, gates: Mapping[str, Gate]) -> FastAPI:
     app = FastAPI(openapi_url=None)
     app.add_middleware(Guard)
     app.include_router(assets.router)
-    source = files(__package__).joinpath("overview.html").read_text("utf-8")
-    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
+    loader = ChoiceLoader([PackageLoader(__package__), PackageLoader("pipeline.web")])
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
 
     def readable(request: Request) -> set[str]:
         if not (plants := {plant for plant, gate in gates.items() if gate.may_read(request)}):
@@ -52,7 +51,7 @@ def create_app(worker: Worker, gates: Mapping[str, Gate]) -> FastAPI:
     def home(request: Request) -> Response:
         if not any(gate.may_read(request) for gate in gates.values()):
             return sign_in_page(f"{_API}/session")
-        return HTMLResponse(template.render(fleet(request)))
+        return HTMLResponse(templates.get_template("fleet.html").render(fleet(request)))
 
     @app.post(f"{_API}/session")
     async def sign_in(credentials: Credentials, request: Request, response: Response) -> Session:

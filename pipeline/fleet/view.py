@@ -22,7 +22,7 @@ from pipeline.ledger import replica
 from pipeline.ledger.database import FILE_NAME, Database, StorageError
 from pipeline.ledger.replica import Note, Overtaken, Unconfirmed
 from schemas.errors import InputError
-from schemas.plant import PlantFile
+from schemas.plant import PlantFile, Retention
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ SNAPSHOT_WEIGHT = 2**23  # of entries, beyond which a snapshot is the quicker wa
 _HOLDERS_PATIENCE = 10.0  # s; its agents send again
 
 
-class Deposed(Unconfirmed):
+class Deposed(Overtaken):
     """Another worker holds the plant, or it has left the fleet."""
 
 
@@ -38,7 +38,9 @@ class View:
     """Up to date when it is entered. Meanwhile `Books(view.file)` opens it."""
 
     def __init__(self, cluster: Cluster, file: PlantFile, folder: Path, *, of_worker: bool = False) -> None:
-        self.file = file.model_copy(update={"plant": file.plant.model_copy(update={"data_dir": folder})})
+        # No view prunes: it would then pass over a backdated change that the others apply.
+        plant = file.plant.model_copy(update={"data_dir": folder})
+        self.file = file.model_copy(update={"plant": plant, "retention": Retention()})
         self.folder, self.stream = folder, PlantStream(cluster, file.plant.id, folder)
         self._of_worker, self._tenure = of_worker, ""
         self._behind = False

@@ -25,7 +25,7 @@ class Unconfirmed(StorageError):
 
 
 class Overtaken(Unconfirmed):
-    """Someone else wrote first. Nothing was stored, and it can be tried again."""
+    """Someone else wrote first. Nothing was stored."""
 
 
 class Note(NamedTuple):

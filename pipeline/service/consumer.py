@@ -55,7 +55,7 @@ class Consumer:
             now, owners = times.now(), self._books.history.owners
             arrivals = [check(frame.agent, frame.payload, now, owners) for frame in frames]
             acks = intake.store(self._books, arrivals)
-        except Overtaken:  # in a fleet, by a command; the next transaction begins by catching up
+        except Overtaken:  # in a fleet; the next transaction begins by catching up
             if tries > 1:
                 self._take(frames, tries - 1)
             return
@@ -74,7 +74,7 @@ class Consumer:
         try:
             busy = step()
         except Overtaken:
-            return True
+            return False
         except Exception as error:
             self._fault(part, f"{results} cannot be brought up to date: {error!r}")
             self._resume_at[part] = time.monotonic() + _AFTER_FAILURE

@@ -121,7 +121,7 @@ class Agent(threading.Thread):
 
     def drain(self):
         self.making = False
-        time.sleep(2 * self.period + 0.1)
+        time.sleep(0.05)
         wait_for(lambda: len(self.acked) == self.made, 90, f"the acks of {self.plant}")
 
     def progress(self, timeout=60):
@@ -130,7 +130,7 @@ class Agent(threading.Thread):
         wait_for(lambda: mark + 1 in self.acked, timeout, f"new acks of {self.plant}")
 
     def run(self):
-        self._due, turn = time.monotonic(), 0
+        self.due, turn = time.monotonic(), 0
         while not self._closing:
             turn += 1
             with suppress(OSError):
@@ -148,15 +148,15 @@ class Agent(threading.Thread):
         self._subscribed, began = False, time.monotonic()
         client.connect("127.0.0.1", port, 20)
         self._waiting = dict.fromkeys(self._waiting, 0)
-        while not self._closing and not client.loop(0.02):
+        while not self._closing and not client.loop(min(max(self.period / 5, 0.02), 0.25)):
             now = time.monotonic()
             if not self._subscribed:
                 if now - began > 6:
                     break
                 continue
-            while self.making and now >= self._due and (self.period or len(self._waiting) < self.window):
+            while self.making and now >= self.due and (self.period or len(self._waiting) < self.window):
                 self.made += 1
-                self._waiting[self.made], self._due = 0, self._due + self.period
+                self._waiting[self.made], self.due = 0, self.due + self.period
             waiting = list(self._waiting)
             for seq in {*waiting[: self.window], *waiting[-8:]}:
                 if now - self._waiting[seq] > self.resend:
