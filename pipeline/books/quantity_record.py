@@ -60,7 +60,7 @@ def quantity_record(books: Books, meter_id: str, start: int, end: int) -> Json:
         "closing_total": None if closing is None else unit.from_si(closing),
         "counter": _counter(books, meter_id, eras, start, end),
         "warnings": warnings(total),
-        "uncertainty": uncertainty.of_total(books, total).as_row(budgets=False),
+        "uncertainty": _uncertainty(books, total, eras),
         "settings": [_settings(era) for era in eras],
         "provings": [proving for era in eras for proving in _provings(books, meter_id, era)],
         "conversions": _conversions(books, total),
@@ -106,6 +106,13 @@ def warnings(total: Total) -> list[str]:
     if conflicts := round(total.sums.get("conflicts", 0)):
         found.append(f"{conflicts:,} instants had two different values, and neither is counted.")
     return found + total.notes
+
+
+def _uncertainty(books: Books, total: Total, eras: list[Era]) -> Json:
+    if any(era.meter.uncertainty for era in eras):
+        return uncertainty.of_total(books, total).as_row(budgets=False)
+    note = f"No uncertainty is specified for {total.meter} in this period, so it has no interval."
+    return {"mass": None, "volume": None, "components": {}, "notes": [note]}
 
 
 def _totalizer(books: Books, meter_id: str, instant: int) -> float:

@@ -1,14 +1,17 @@
 import json
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from pipeline.books import closings, corrections, derive, journal, tickets
+from pipeline.books.books import Books
+from pipeline.books.plant_file import read_plant_file
 from pipeline.books.verify import verify
 from pipeline.ledger import records
 from schemas.errors import InputError
 from tests.accounting.plant import DAY, STEADY, at, backdate, days, every, load
-from tests.support.plants import add_analysis, cli, cli_json, feed, open_plant, series, total
+from tests.support.plants import add_analysis, cli, cli_json, feed, open_plant, series, total, write_plant
 
 
 @pytest.fixture
@@ -215,3 +218,23 @@ def test_the_audit_names_who_changed_what(books, tmp_path):
     assert "set to 170,000.0 kg (it was 172,800.0)" in rows[2]["what"]
     assert "'=check meter" in cli("audit", "--kind", "correction", "--format", "csv", *config).stdout
     assert cli_json("audit", "--to", "2020-01", *config) == []
+
+
+def test_records_replayed_on_other_chunks_give_the_same_tickets(tmp_path):
+    seconds = every(1800, 0, 2 * DAY)
+    with open_plant(tmp_path / "a", STEADY) as first:
+        feed(first, series("FT", seconds, np.sin(seconds) + 2))
+        closings.close(first, *days(0, 1), "ann")
+        correct(first, 600, 12_000, 77, replaces=True)
+        closings.close(first, *days(1, 2), "ann")
+        add_analysis(first, {"C3": 100}, 0, DAY)
+        with Books(read_plant_file(write_plant(tmp_path / "b", STEADY))) as second:
+            for record in records.everything(first.db):
+                journal.enter(second, record)
+                for part in (seconds[1::2], seconds[::2]) if record.id == 1 else ():
+                    feed(second, series("FT", part, np.sin(part) + 2))
+                    derive.settle(second)
+            ours, theirs = verify(first), verify(second)
+            assert ours.ok and theirs.ok
+            assert ours.heads["records"] == theirs.heads["records"] and ours.heads != theirs.heads
+            assert [tickets.numbered(second, n) for n in "12"] == [tickets.numbered(first, n) for n in "12"]
