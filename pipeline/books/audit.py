@@ -59,6 +59,10 @@ def describe(books: Books, record: Record) -> str:
             return f"{body['readings']:,} readings from {_some(body['files'])}"
         case "analysis":
             return f"{'Chromatograph result' if body['online'] else 'Analysis'} of {body['meter']}, {period}{origin}"
+        case "analysis_doubt" | "analysis_acceptance":
+            verb = "Accepted" if record.kind == "analysis_acceptance" else "Checked"
+            doubts = " ".join(body["doubts"].values()) or "none"
+            return f"{verb} the analysis of {body['meter']} in record {body['record']}; doubts: {doubts}"
         case "provings":
             proved = [
                 f"{e['meter']} {e['kind']} {' / '.join(f'{x:.6g}' for x in e['body']['factors'])} from {at(e['at'])}"

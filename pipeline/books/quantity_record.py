@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.books import alarms, samples, uncertainty
+from pipeline.books import alarms, analyses, reviews, samples, uncertainty
 from pipeline.books.books import Books
 from pipeline.books.context import curves
 from pipeline.books.totals import as_derived
@@ -59,7 +59,7 @@ def quantity_record(books: Books, meter_id: str, start: int, end: int) -> Json:
         "opening_total": None if opening is None else unit.from_si(opening),
         "closing_total": None if closing is None else unit.from_si(closing),
         "counter": _counter(books, meter_id, eras, start, end),
-        "warnings": warnings(total),
+        "warnings": warnings(total) + _doubts(books, total),
         "uncertainty": _uncertainty(books, total, eras),
         "settings": [_settings(era) for era in eras],
         "provings": [proving for era in eras for proving in _provings(books, meter_id, era)],
@@ -106,6 +106,14 @@ def warnings(total: Total) -> list[str]:
     if conflicts := round(total.sums.get("conflicts", 0)):
         found.append(f"{conflicts:,} instants had two different values, and neither is counted.")
     return found + total.notes
+
+
+def _doubts(books: Books, total: Total) -> list[str]:
+    [doubts] = reviews.unreviewed(books, [total])
+    return [
+        f"The analysis in record {number} is doubtful, and nobody has accepted it: {' '.join(reasons)}"
+        for number, reasons in list(doubts.items())[:_MOST_ANALYSES]
+    ]
 
 
 def _uncertainty(books: Books, total: Total, eras: list[Era]) -> Json:
@@ -166,11 +174,11 @@ def _conversions(books: Books, total: Total) -> list[Json]:
         record = records.get(books.db, number)
         assert record
         analysis = record.body["analysis"]
+        names = analyses.composition(books, number, start).names
+        percents = {name: part["percent"] for name, part in zip(names, analysis["components"], strict=True)}
         lines = [
-            _line(total, c.name, part["percent"], c.molar_mass, c.density(total.units), w, kg * w)
-            for c, w, part in zip(
-                mixture.components, mixture.mass_fractions, analysis["components"], strict=True
-            )
+            _line(total, c.name, percents.pop(c.name), c.molar_mass, c.density(total.units), w, kg * w)
+            for c, w in zip(mixture.components, mixture.mass_fractions, strict=True)
         ]
         found.append(
             {
@@ -182,6 +190,7 @@ def _conversions(books: Books, total: Total) -> list[Json]:
             | {"sampled_from": iso(record.body["start"]), "sampled_to": iso(record.body["end"])}
             | {"start": iso(start), "end": iso(end), "status": "final" if final else "provisional"}
             | {"basis": analysis["basis"], "constants": mixture.edition, "components": lines}
+            | {"left_out": percents}  # by a nitrogen-free meter
         )
     return found
 

@@ -59,4 +59,8 @@ def _source(conversion: Json, style: Style) -> str:
             f"{kind} in record {conversion['record']}{origin}, "
             f"sampled {style.clock(conversion['sampled_from'])} to {style.clock(conversion['sampled_to'])}"
         )
+    if left_out := conversion.get("left_out"):
+        source += (
+            f", without its {' and '.join(f'{percent:g} % {name}' for name, percent in left_out.items())}"
+        )
     return f"{source}. Constants: {conversion['constants']}, unless the analysis gives its own."

@@ -129,3 +129,19 @@ def test_many_analyses_are_shown_as_their_blend(tmp_path):
     [blend] = ticket["conversions"]
     assert [line["percent"] for line in blend["components"]] == approx([20, 80])
     assert b"blend of 48 analyses" in render(Form.TABLE, report.document(ticket), ticket)
+
+
+def test_a_ticket_says_what_was_left_out_of_an_analysis_and_that_it_is_doubtful(tmp_path):
+    with open_plant(tmp_path, STEADY + "nitrogen_free = true") as books:
+        load(books, every(1800, 0, 3600), FT=2.0)
+    config, sample = ("-c", tmp_path / "plant.toml"), tmp_path / "sample.csv"
+    sample.write_text("component,wt %\nN2,19.2\nC2,20\nC3,60\n")
+    cli("import", "analysis", sample, "--meter", "m", *HOUR, *config)
+    [conversion] = cli_json("ticket", "--meter", "m", *HOUR, *config)["conversions"]
+    assert [(line["percent"], line["mass"]) for line in conversion["components"]] == [
+        (20, approx(1800)),
+        (60, approx(5400)),
+    ]
+    printed = cli("ticket", "--meter", "m", *HOUR, *config).stdout
+    assert "without its 19.2 % N2" in printed and "is doubtful" in printed
+    assert "Checked the analysis of m" in cli("audit", *config).stdout
