@@ -26,7 +26,7 @@ const fact = (label, content, classes = "") => h(`div.${classes}`, h("dt", label
 function interval(estimate, unit) {
   if (!estimate) return null;
   const share = estimate.percent == null ? "" : ` (${number(estimate.percent, 2)} %)`;
-  return h("small", `± ${number(estimate.expanded, amountPlaces(estimate.expanded))} ${symbol(unit)}${share} at 95 %`);
+  return h("small", `± ${number(estimate.expanded, estimate.expanded >= 10 ? 0 : amountPlaces(estimate.expanded))} ${symbol(unit)}${share} at 95 %`);
 }
 
 function drawTotal([total]) {

@@ -10,7 +10,7 @@ let status, overview;
 
 const alarmed = (meter) => meter.alarms.find(stands);
 const hasGaps = (meter) => meter.today.coverage != null && meter.today.coverage < 1;
-const abnormality = (meter) => alarmed(meter)?.priority ?? (meter.quality !== "good" ? "bad" : "");
+const abnormality = (meter) => alarmed(meter)?.priority ?? (meter.quality !== "good" || meter.doubtful_analyses.length ? "bad" : "");
 
 function verdict() {
   const { counts, alarms, consuming } = status, { meters } = overview;
@@ -22,13 +22,13 @@ function verdict() {
     !consuming && "Not taking readings",
     standing && count(standing, "alarm"),
     blind && `${count(blind, "meter")} without good readings`,
+    doubted && `${count(doubted, "meter")} on a doubtful analysis`,
   ].filter(Boolean);
   const remarks = [
     `${number(meters.length - blind, 0)} of ${count(meters.length, "meter")} reading`,
     counts.unacknowledged && `${counts.unacknowledged} unacknowledged`,
     counts.shelved && `${counts.shelved} shelved`,
     counts.returned && `${counts.returned} cleared but not acknowledged`,
-    doubted && `a doubtful analysis on ${count(doubted, "meter")}`,
     gaps && `gaps today on ${count(gaps, "meter")}`,
     estimates && `estimated mass today on ${count(estimates, "meter")}`,
   ].filter(Boolean);
