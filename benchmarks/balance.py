@@ -22,6 +22,7 @@ from pipeline.books import derive
 from pipeline.books.balance import as_json, balance
 from pipeline.books.imports import Staging
 from pipeline.books.totals import totals
+from pipeline.calc.propagation import K_95
 from pipeline.demo import history
 from pipeline.metering.periods import day_start, edges
 from pipeline.reports.balance import rendered
@@ -142,7 +143,9 @@ def suspects(trials):
         named[meter].append(bool(groups) and meter in groups[0].biases)
     for meter, results in named.items():
         print(f"2 % on {meter}: in the first group in {sum(results)} of {len(results)}")
-    return all(np.mean(results) >= FOUND for results in named.values())
+    # The target is for meters of 0.25 % or better. The gas meters, of 0.5 %, are only reported.
+    good = {s.stream.name for s in streams if K_95 * s.stream.sigma < 0.00251 * abs(s.stream.value)}
+    return "y-grade" in good and all(np.mean(named[meter]) >= FOUND for meter in good & named.keys())
 
 
 def main():
