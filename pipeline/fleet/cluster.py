@@ -91,7 +91,7 @@ class Cluster:
 
     def __init__(self, access: Access, name: str = "command") -> None:
         self.access, self.name = access, name
-        self.loop = asyncio.new_event_loop()
+        self.loop, self._alone = asyncio.new_event_loop(), False
 
     def __enter__(self) -> Self:
         threading.Thread(target=self.loop.run_forever, name="nats", daemon=True).start()
@@ -194,7 +194,9 @@ class Cluster:
                 await make(3)
             except APIError as error:
                 if error.err_code == _NOT_CLUSTERED:
-                    log.warning("this NATS server is not in a cluster, so it has the only copy")
+                    if not self._alone:
+                        log.warning("this NATS server is not in a cluster, so it has the only copy")
+                    self._alone = True
                     await make(1)
                 elif error.err_code == 10005:  # no suitable peers: they may be starting
                     raise nats.errors.Error(error.description) from None

@@ -42,6 +42,7 @@ class Gateway:
             self._tunnel = Tunnel(client)
             await self._tunnel.listen(self._worker.session, self._answer)
             await self.server.serve([listener])
+            await self._tunnel.close()
         finally:
             if client.is_connected:
                 await client.close()
@@ -130,6 +131,7 @@ class Gateway:
                     task.cancel()
         finally:
             task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
         if not task.cancelled():
             task.result()
         return True

@@ -62,6 +62,7 @@ class Chores:
         try:
             with closing(Replica(view.folder, view)) as db:
                 snapshots.take(view.stream, db)
+            log.info("%s: took a snapshot in %.1f s", view.stream.plant, time.monotonic() - began)
         except (StorageError, OSError) as error:
             log.warning("%s: no snapshot was taken: %s", view.stream.plant, error)
         self._rested_at = began + (time.monotonic() - began) / _SNAPSHOT_SHARE
@@ -71,7 +72,7 @@ class Keeper:
     def __init__(self, cluster: Cluster, file: PlantFile, folder: Path, listen: str, chores: Chores) -> None:
         self._cluster, self.file, self._folder, self._chores = cluster, file, folder, chores
         self.plant, self._listen = file.plant.id, listen
-        self.offered, self.ready = True, False
+        self.offered, self.ready, self.gone = True, False, False
         self.tenure: Tenure | None = None
         self._role, self._as_of, self._alarms = Role.REST, 0.0, 0
         self._changed, self._stopping = threading.Event(), threading.Event()
@@ -138,7 +139,8 @@ class Keeper:
         stream = PlantStream(self._cluster, self.plant, self._folder)
         while not self._stopping.is_set():
             with suppress(Unconfirmed):
-                self.offered = not moving.whereabouts(stream)
+                self.gone = bool(moving.whereabouts(stream))
+                self.offered = not self.gone
             if self.offered:
                 return
             self.ready = False

@@ -1,6 +1,7 @@
 """The file that says that a folder's plant is in a fleet, and where."""
 
 import os
+import secrets
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -14,7 +15,7 @@ def write(folder: Path, access: Access) -> None:
     text, path = Marker(nats=access.urls).model_dump_json(), folder / MARKER
     if not path.exists() or path.read_text(errors="replace") != text:
         folder.mkdir(parents=True, exist_ok=True)
-        draft = folder / f"{MARKER}.{os.getpid()}"
+        draft = folder / f"{MARKER}.{secrets.token_hex(4)}"
         with draft.open("w") as file:
             file.write(text)
             file.flush()

@@ -17,8 +17,8 @@ def overview(roster: Roster, lost: Collection[str] = ()) -> dict[str, list[dict[
     holders = {plant: name for plant, name in roster.holders().items() if name in alive}
     offers = {name: beat.offers for name, beat in alive.items()}
     standby = placement.plan(offers, {name: beat.ready for name, beat in alive.items()}, holders).standby
-    plants = []
-    for plant in sorted({*roster.leases, *(plant for theirs in offers.values() for plant in theirs)}):
+    plants, leased = [], {plant for plant, seen in roster.leases.items() if seen.value.worker}
+    for plant in sorted(leased.union(*offers.values())):
         holder, second = holders.get(plant), standby.get(plant)
         health = alive[holder].serving.get(plant) if holder else None
         state = (

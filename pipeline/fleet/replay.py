@@ -45,8 +45,9 @@ def apply(books: Books, position: Position, notes: Iterator[Note], *, sends: boo
                 if sends:
                     _owe_only(books, *head)
             case "rebuild":
-                derive.rebuild(books)
-                judging.rebuild(books)
+                if sends:
+                    derive.rebuild(books)
+                    judging.rebuild(books)
             case "fence":
                 pass
             case _:

@@ -81,10 +81,18 @@ class Roster:
         lease = Lease(worker=worker, session=self.workers[worker].value.session)
         self._put(f"plant.{plant}", lease, self.leases[plant].revision if plant in self.leases else 0)
 
-    def resign(self, name: str) -> None:
-        self._cluster.append(f"{_PREFIX}.worker.{name}", b"", {"KV-Operation": "DEL"}, BEAT)
+    def forget(self, plant: str) -> None:
+        """Delete the lease of a plant that has left."""
+        if (seen := self.leases.get(plant)) and seen.value.worker:
+            self._put(f"plant.{plant}", None, seen.revision)
 
-    def _put(self, key: str, value: Shared, revision: int | None) -> None:
-        expecting = {} if revision is None else {"Nats-Expected-Last-Subject-Sequence": str(revision)}
+    def resign(self, name: str) -> None:
+        self._put(f"worker.{name}", None, None)
+
+    def _put(self, key: str, value: Shared | None, revision: int | None) -> None:
+        headers = {} if value else {"KV-Operation": "DEL"}
+        if revision is not None:
+            headers["Nats-Expected-Last-Subject-Sequence"] = str(revision)
+        data = value.model_dump_json().encode() if value else b""
         with suppress(Overtaken):  # the next reading shows who won
-            self._cluster.append(f"{_PREFIX}.{key}", value.model_dump_json().encode(), expecting, BEAT)
+            self._cluster.append(f"{_PREFIX}.{key}", data, headers, BEAT)

@@ -56,8 +56,8 @@ class PlantStream:
                 return self._entry(message)
         return None
 
-    def id_at(self, seq: int) -> str | None:
-        message = self.cluster.get(self.name, seq=seq)
+    def id_at(self, seq: int, patience: float = PATIENCE) -> str | None:
+        message = self.cluster.get(self.name, patience, seq=seq)
         return message.headers.get(_ID) if message else None
 
     def read(self, after: int, patience: float = PATIENCE) -> Iterator[list[Entry]]:

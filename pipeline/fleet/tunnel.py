@@ -45,6 +45,12 @@ class Tunnel:
 
         await self._client.subscribe(f"nglflow.fleet.http.{session}", cb=opened)
 
+    async def close(self) -> None:
+        """End the exchanges that we are answering."""
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
     async def forward(
         self, session: str, plant: str, scope: Scope, receive: Receive, send: Send, lives: Callable[[], bool]
     ) -> bool:

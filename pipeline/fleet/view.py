@@ -88,7 +88,10 @@ class View:
         self.check()
 
     def catch_up(self, patience: float = PATIENCE) -> None:
-        books, self._behind = self._books, False
+        books, was_behind, self._behind = self._books, self._behind, False
+        if was_behind and not self._follows(self.position, patience):
+            self.condemn()
+            raise Diverged("the stream lacks entries that this view has")
         for entries in self.stream.read(self.position.seq, patience):
             with self._replaying, books.db.writing():
                 position = Position.of(books.db)
@@ -174,4 +177,7 @@ class View:
         except (InputError, StorageError) as error:
             log.warning("%s; it will be made again", error)
             return None
-        return position if position.seq and self.stream.id_at(position.seq) == position.id else None
+        return position if self._follows(position) else None
+
+    def _follows(self, position: Position, patience: float = PATIENCE) -> bool:
+        return bool(position.seq) and self.stream.id_at(position.seq, patience) == position.id

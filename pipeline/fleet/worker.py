@@ -114,8 +114,10 @@ class Worker:
         if self._planned is None or self._planned[0] != facts:
             self._planned = facts, placement.plan(*facts)
         plan, changes = self._planned[1], {}
-        for plant in self.keepers:
-            if plan.now.get(plant) == me and holders.get(plant) != me:
+        for plant, keeper in self.keepers.items():
+            if keeper.gone and plant not in plan.now:
+                roster.forget(plant)
+            elif plan.now.get(plant) == me and holders.get(plant) != me:
                 changes[plant] = me
             elif (
                 holders.get(plant) == me != (heir := plan.even.get(plant, me)) and plant in alive[heir].ready

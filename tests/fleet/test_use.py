@@ -15,7 +15,17 @@ from pipeline.service.service import Service
 from schemas.errors import InputError
 from schemas.fleet import Access
 from tests.fleet.rig import Worker, plant_file
-from tests.support.plants import CORIOLIS, add_analysis, cli, cli_json, feed, open_plant, series, write_plant
+from tests.support.plants import (
+    CORIOLIS,
+    Publisher,
+    add_analysis,
+    cli,
+    cli_json,
+    feed,
+    open_plant,
+    series,
+    write_plant,
+)
 from tests.support.servers import wait_for
 
 DAY = ["--meter", "m", "--from", "2026-01-01", "--to", "2026-01-02"]
@@ -70,6 +80,8 @@ def test_any_worker_answers_for_any_plant(servers, tmp_path, monkeypatch):
     near = plant_file(tmp_path, "near", CORIOLIS)
     (readings := tmp_path / "r.csv").write_text("time,FT\n2026-01-01T00:00:00Z,2\n2026-01-01T00:01:00Z,2\n")
     cli("import", "readings", readings, "-c", far)  # a worker moves it in
+    with Publisher(servers.mqtt_ports[0]):  # the gateway makes its stores for its first client
+        pass
     with (
         Worker(tmp_path, "holder", servers.urls, [far]) as holder,
         Worker(tmp_path, "front", servers.urls, [near]) as front,
@@ -120,6 +132,7 @@ def test_any_worker_answers_for_any_plant(servers, tmp_path, monkeypatch):
 
         cli("fleet", "leave", "-c", far)
         assert client.get(f"{api}/totals", params=day).status_code == 503
+        wait_for(lambda: "far" not in front.plants())
         assert "Traceback" not in holder.output() + front.output()
 
 

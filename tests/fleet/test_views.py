@@ -15,7 +15,7 @@ from pipeline.fleet.cluster import MESSAGE_BYTES
 from pipeline.fleet.stream import PlantStream
 from pipeline.fleet.view import Deposed, View
 from pipeline.ledger import mirror, notices, outbox, records, rejects
-from pipeline.ledger.replica import Overtaken, Unconfirmed
+from pipeline.ledger.replica import Overtaken, Unconfirmed, fence
 from pipeline.sinks import influx
 from pipeline.sinks.influx import InfluxSink
 from pipeline.sinks.webhook import WebhookSink
@@ -206,6 +206,17 @@ def test_a_successor_takes_back_what_only_influxdb_remembers(fed):
     with pytest.raises(Deposed):
         send(old)
     assert send(new) == pytest.approx(120)
+
+
+def test_a_rebuild_has_the_holder_send_everything_again(fed, influxd):
+    fleet, send = fed
+    holder = fleet.open(holder=True)
+    feed(holder, series("FT", MINUTE, 2))
+    send(holder)
+    influxd.query("DROP MEASUREMENT ngl_meter")
+    fence(fleet.open().db, "rebuild")
+    holder.db.stream.catch_up()
+    assert send(holder) == pytest.approx(120)
 
 
 def test_a_write_that_was_paused_on_its_way_to_influxdb_is_put_right(fed, influxd, monkeypatch):
