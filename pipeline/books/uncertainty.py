@@ -12,13 +12,14 @@ from pipeline.calc.propagation import DEFAULT_TRIALS, Array, Method
 from pipeline.ledger import analysis_records, intervals, pruned
 from pipeline.metering.errors.mass_errors import Stretch
 from pipeline.metering.history import Era
-from pipeline.metering.totals import Total
+from pipeline.metering.totals import Part, Total
 from pipeline.metering.uncertainty import Uncertainty
 from pipeline.metering.uncertainty_model import Source
 from schemas import times
 from schemas.meters.static import Tank
 
 MOST_INTERVALS = 2_000  # rows; each costs a millisecond or two
+_FEW, _ALIKE = 7, 0.05  # analyses; and how far from its mean each component may be, as a fraction of it
 
 
 def of_total(
@@ -90,7 +91,17 @@ def _offsets(books: Books, total: Total) -> Array | None:
     if len(parts) < 2 or not total.sums.get(column):
         return None
     edges = np.array([total.start, *(part.span.start for part in parts[1:]), total.end])
+    if len(parts) > _FEW and _alike(parts):
+        return np.diff(edges).astype(float)  # as good as reading every minute a second time
     return intervals.sums(books.db, total.meter, edges, {column}).get(column)
+
+
+def _alike(parts: Sequence[Part]) -> bool:
+    mixtures = [part.span.composition for part in parts]
+    if len({mixture.names for mixture in mixtures}) > 1:
+        return False
+    fractions = np.array([mixture.mass_fractions for mixture in mixtures])
+    return bool((np.abs(fractions - fractions.mean(axis=0)) <= _ALIKE * fractions.mean(axis=0)).all())
 
 
 def _readings(books: Books, total: Total, era: Era, instant: int) -> dict[str, float]:

@@ -131,6 +131,19 @@ def test_zero_stability_grows_at_low_flow_and_rests_with_the_flow(tmp_path, sour
     assert low.percent == approx(100 * high.percent)
 
 
+@pytest.mark.parametrize(("ethane", "error"), [((90, 10), 1e-9), ((51, 49), 0.02)])
+def test_a_zero_error_has_the_composition_of_its_time(tmp_path, ethane, error):
+    meter = CORIOLIS.replace('"kg/s"', '"kg/s", interpolation = "hold"')
+    books = open_plant(tmp_path, meter + 'uncertainty.flow = { zero_stability = "1 kg/s" }')
+    # Of every 1,200 s, 600 flow under one analysis and 60 under the other.
+    feed(books, series("FT", HOURS, HOURS % 1200 < 660))
+    with books.db.writing():
+        for n in range(12):
+            add_analysis(books, {"C2": ethane[n % 2], "C3": 100 - ethane[n % 2]}, 600 * n, 600 * n + 600)
+    kg = 6 * (600 * ethane[0] + 60 * ethane[1]) / 100
+    assert found(books).components["C2"].mass.u == approx(kg / 3**0.5, rel=error)
+
+
 def test_a_trace_of_differential_does_not_explode(tmp_path):
     case = CASES["orifice"]
     case = case._replace(readings=case.readings | {"differential": trials.Reading("kPa", 1e-9, 0, 0.03)})
