@@ -203,6 +203,8 @@ def step_agent_clock(turn: Turn) -> bool:
 
 
 def step_pipeline_clock(turn: Turn) -> bool:
+    """While it runs. One that starts with a slow clock keeps readings aside, by design."""
+    until(turn.rig.is_consuming, 90)
     step, busy = turn.random.choice([-30 * MINUTE, -SECOND, 3 * HOUR, DAY]), turn.busy()
     turn.rig.clock.step(step)
     turn.hold()

@@ -1,6 +1,7 @@
 """The plant under test: Modbus devices → two agents → a broker → the pipeline → InfluxDB."""
 
 import json
+import logging
 import math
 import os
 import random
@@ -191,6 +192,7 @@ class Rig:
         command = [*_LAUNCH, self._role, self.config, self.clock.file]
         self.pipeline = stack.enter_context(Unit(command, folder / "pipeline.log"))
 
+        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # its clients are killed too
         device, stop = stack.enter_context(ModbusServer()), threading.Event()
         threading.Thread(target=_flow, args=(device, stop), daemon=True).start()
         stack.callback(stop.set)

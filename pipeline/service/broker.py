@@ -18,6 +18,7 @@ from pipeline.service.broker_access import OwnLogin, access_rules
 from pipeline.service.tether import tethered
 from schemas.errors import InputError
 from schemas.fields import host_and_port
+from schemas.frames import MAX_FRAME_BYTES
 from schemas.mqtt import Endpoint, is_loopback
 from schemas.services import Mqtt
 
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 _PATIENCE = 3.0  # s for a predecessor's port to come free
 _SLOWEST_START = 60.0  # s
+_IN_FLIGHT = 512  # messages to one subscription
 _LONGEST_LOG = 16 * 2**20  # bytes
 # Not on a line about a client, which quotes a name that the client chose.
 _WRITE_FAILED = re.compile(
@@ -138,9 +140,11 @@ class EmbeddedBroker:
             "server_name": "nglflow",
             "listen": "127.0.0.1:-1",  # NATS's own protocol cannot be turned off, so no user may speak it
             "max_payload": 8 * 2**20,  # above a frame's limit, so that an oversized one is seen and reported
+            # Room for all that is in flight to us. With less, it takes us for a slow consumer and hangs up.
+            "max_pending": (_IN_FLIGHT + 64) * MAX_FRAME_BYTES,
             "jetstream": {"store_dir": str(self._folder), "max_file_store": 2**30},
             "authorization": {"users": users, "timeout": 10},
-            "mqtt": {"host": host, "port": port, **mqtt},
+            "mqtt": {"host": host, "port": port, "max_ack_pending": _IN_FLIGHT, **mqtt},
         }
 
     def _program(self) -> str:
