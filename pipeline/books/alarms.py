@@ -12,6 +12,7 @@ import numpy as np
 
 from pipeline.alarms.kinds import KINDS, RANK
 from pipeline.alarms.life_cycle import Episode, State, duration
+from pipeline.balance.network import WHOLE
 from pipeline.books import judging
 from pipeline.books.books import Books, UnknownName
 from pipeline.books.journal import enter
@@ -174,6 +175,7 @@ def shelves(books: Books) -> list[Shelf]:
 def check_subject(books: Books, subject: str) -> None:
     if subject not in books.history.meters:
         known = {*books.history.meters, *alarms.agents_ever(books.db), "influxdb", "webhook"}
+        known |= {*books.history.current.nodes, WHOLE}
         known |= {episode.subject for episode in alarms.between(books.db, EARLIEST, LATEST)}
         if subject not in known:
             raise UnknownName(

@@ -21,8 +21,10 @@ def alarms(
     if context.invoked_subcommand:
         return
     from pipeline.books import alarms as book
+    from pipeline.books import daily_balance
 
     with open_books(config) as books:
+        daily_balance.settle(books)
         if meter:
             book.check_subject(books, meter)
         if start or end:
