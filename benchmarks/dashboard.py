@@ -21,7 +21,7 @@ from typing import Any
 import httpx
 import numpy as np
 import uvicorn
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, sync_playwright
 
 from pipeline.books import derive
 from pipeline.books.books import Books
@@ -34,7 +34,7 @@ from schemas import times
 
 TARGET = 1.0  # s
 METERS = 1000
-RUNS = 5
+RUNS = 3
 YEAR = "from=2025-01-01T09:00&to=2026-01-01T09:00"
 DRAWN = "() => document.getElementById('chart').dataset.drawn?.startsWith('2025-01-01')"
 
@@ -65,38 +65,59 @@ def year(folder: Path) -> float:
     """Gives the slowest meter's median time from asking for the year to seeing it."""
     if not (folder / "plant.toml").exists():
         history.simulate(folder, 365, first_day=date(2025, 1, 1)).db.close()
-    slowest = 0.0
     with (
         history.open_plant(folder / "plant.toml") as books,
         serving(books, Live()) as client,
         sync_playwright() as playwright,
     ):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1920, "height": 1080})
         client.get("/api/v1/plants/demo/trend?meter=ethane&from=2025-06-01&to=2025-06-02")  # the late imports
-        print(f"A year of minutes, with a composite a day. Seconds; the median of {RUNS} after the first.")
-        print(f"{'meter':<14}{'API, first':>11}{'API':>7}{'click to drawn':>16}{'whole page':>12}")
-        for meter in ("y-grade", "inlet", "propane-tank"):
-            address = f"{client.base_url}/plants/demo/meters/{meter}"
-            path = f"/api/v1/plants/demo/trend?meter={meter}&{YEAR}"
-            first, *later = (timed(lambda path=path: client.get(path)) for _ in range(RUNS + 1))
-            clicks, loads = [], []
-            for _ in range(RUNS):
-                page.goto(f"{address}?from=2025-06-01T09:00&to=2025-06-01T10:00")
-                page.wait_for_selector("#total dl")
-                page.fill("[name=from]", "2025-01-01T09:00")
-                page.fill("[name=to]", "2026-01-01T09:00")
-                clicks.append(timed(lambda: [page.keyboard.press("Enter"), page.wait_for_function(DRAWN)]))
-                page.wait_for_selector("#total[aria-busy=false]")
-                loads.append(
-                    timed(lambda a=address: [page.goto(f"{a}?{YEAR}"), page.wait_for_function(DRAWN)])
-                )
-                page.wait_for_selector("#total dl")
-            print(
-                f"{meter:<14}{first:>11.2f}{median(later):>7.2f}{median(clicks):>16.2f}{median(loads):>12.2f}"
-            )
-            slowest = max(slowest, median(clicks))
-    return slowest
+        print(f"A year of minutes, with a composite a day. Seconds, as the median of {RUNS} after the first.")
+        print("In brackets, the CPU time of the service and the browser's renderer, for a busy machine.")
+        print(
+            f"{'meter':<14}"
+            + "".join(f"{h:>16}" for h in ("API, first", "API", "click to drawn", "whole page"))
+        )
+        return max(_year_of(meter, client, browser) for meter in ("y-grade", "inlet", "propane-tank"))
+
+
+def _year_of(meter: str, client: httpx.Client, browser: Browser) -> float:
+    page = browser.new_page(viewport={"width": 1920, "height": 1080})
+    page.set_default_timeout(120_000)
+    devtools = page.context.new_cdp_session(page)
+    devtools.send("Performance.enable")
+
+    def cpu() -> float:
+        metrics = {m["name"]: m["value"] for m in devtools.send("Performance.getMetrics")["metrics"]}
+        return time.process_time() + metrics["ProcessTime"]
+
+    def cost(work: Callable[[], Any]) -> tuple[float, float]:
+        began = cpu()
+        return timed(work), cpu() - began
+
+    def drawn(ask: Callable[[], Any]) -> tuple[float, float]:
+        found = cost(lambda: [ask(), page.wait_for_function(DRAWN)])
+        page.wait_for_selector("#total[aria-busy=false]")
+        return found
+
+    path = f"/api/v1/plants/demo/trend?meter={meter}&{YEAR}"
+    address = f"{client.base_url}/plants/demo/meters/{meter}"
+    first, *later = (cost(lambda: client.get(path)) for _ in range(RUNS + 1))
+    page.goto(f"{address}?{YEAR}")
+    clicks, loads = [], []
+    for _ in range(RUNS):
+        page.wait_for_function(DRAWN)
+        page.click("[data-range='1h']")
+        page.wait_for_function(f"() => !({DRAWN})()")
+        page.wait_for_selector("#total[aria-busy=false]")
+        page.fill("[name=from]", "2025-01-01T09:00")
+        page.fill("[name=to]", "2026-01-01T09:00")
+        clicks.append(drawn(lambda: page.keyboard.press("Enter")))
+        loads.append(drawn(lambda: page.goto(f"{address}?{YEAR}")))
+    page.close()
+    medians = [np.median(each, axis=0) for each in ([first], later, clicks, loads)]
+    print(f"{meter:<14}" + "".join(f"{wall:>9.2f} ({used:.2f})" for wall, used in medians), flush=True)
+    return float(medians[2][0])
 
 
 def large_plant(folder: Path) -> None:
@@ -115,7 +136,9 @@ def large_plant(folder: Path) -> None:
         derive.settle(books)
         with serving(books, live) as client:
             api = "/api/v1/plants/large"
-            first = timed(lambda: client.get(f"{api}/overview"))
+            cpu = time.process_time()
+            client.get(f"{api}/overview")
+            first = time.process_time() - cpu
             cpu, began, waits = time.process_time(), time.monotonic(), []
             while time.monotonic() < began + 20:
                 client.get(f"{api}/overview")
@@ -124,7 +147,7 @@ def large_plant(folder: Path) -> None:
             for n in range(METERS):
                 waits.append(timed(lambda n=n: client.get(f"{api}/live?meter=m{n}")))
     print(
-        f"\n{METERS:,} meters: the first overview {first:.2f} s, then {share:.0%} of a core while it is watched."
+        f"\n{METERS:,} meters: the first overview {first:.2f} s of CPU, then {share:.0%} of a core while it is watched."
     )
     usual, worst = median(waits) * 1e3, quantiles(waits, n=100)[-1] * 1e3
     print(f"One meter's live readings: median {usual:.1f} ms, p99 {worst:.1f} ms.")

@@ -23,16 +23,19 @@ function reading([role, { tag, time, value, unit, quality }]) {
 
 const fact = (label, content, classes = "") => h(`div.${classes}`, h("dt", label), h("dd", content));
 
+/** A share of next to nothing, such as an idle tank's change, says nothing. */
+const percent = (estimate) => (estimate?.percent < 100 ? estimate.percent : null);
+
 function interval(estimate, unit) {
   if (!estimate) return null;
-  const share = estimate.percent == null ? "" : ` (${number(estimate.percent, 2)} %)`;
+  const share = percent(estimate) == null ? "" : ` (${number(estimate.percent, 2)} %)`;
   return h("small", `± ${number(estimate.expanded, estimate.expanded >= 10 ? 0 : amountPlaces(estimate.expanded))} ${symbol(unit)}${share} at 95 %`);
 }
 
 function drawTotal([total]) {
   const { units, uncertainty, other, averages } = total;
   const doubtful = (content) => h("span.doubt", content);
-  const spread = ([name]) => uncertainty?.components[name]?.volume?.percent;
+  const spread = ([name]) => percent(uncertainty.components[name]?.volume);
   const columns = [
     ["Component", "", ([name]) => [swatch(name), name]],
     [`Mass, ${units.mass}`, "number", ([, share]) => number(share.mass, amountPlaces(total.mass))],
