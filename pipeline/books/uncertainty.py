@@ -77,12 +77,9 @@ def rows(books: Books, totals: Sequence[Total]) -> list[dict[str, Any]]:
 def _stretch(books: Books, era: Era, total: Total) -> Stretch:
     if not isinstance(era.meter, Tank):
         return Stretch(era, total, _offsets(books, total) if era.meter.uncertainty else None)
-    gauged = era.meter.uncertainty and not era.meter.uncertainty.mass
-    return Stretch(
-        era,
-        total,
-        ends=tuple(_readings(books, total, era, t) if gauged else {} for t in (era.start, era.end)),
-    )
+    if not era.meter.uncertainty or era.meter.uncertainty.mass:
+        return Stretch(era, total)
+    return Stretch(era, total, ends=tuple(_readings(books, total, era, t) for t in (era.start, era.end)))
 
 
 def _offsets(books: Books, total: Total) -> Array | None:

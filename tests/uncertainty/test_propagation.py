@@ -246,3 +246,7 @@ def test_a_chromatographs_errors_do_not_average_out(tmp_path):
     ethane = found(books).components["C2"].mass
     assert ethane.percent == approx(np.hypot(0.1, 1))
     assert [line.name for line in ethane.budget()] == ["m chromatograph: C2", "m mass: % of reading"]
+
+
+def test_a_tank_with_no_specification_has_no_interval(tmp_path):
+    assert found(open_tank(tmp_path, "")).mass is None
