@@ -14,7 +14,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from socket import create_server
 from statistics import median, quantiles
 from typing import Any
 
@@ -28,6 +27,7 @@ from pipeline.books.books import Books
 from pipeline.books.imports import Staging
 from pipeline.books.live import Live, Reading
 from pipeline.demo import history
+from pipeline.service.broker import claim
 from pipeline.web.app import create_app
 from pipeline.web.site import Site
 from schemas import times
@@ -47,7 +47,7 @@ def timed(work: Callable[[], Any]) -> float:
 
 @contextmanager
 def serving(books: Books, live: Live) -> Iterator[httpx.Client]:
-    with create_server(("127.0.0.1", 0)) as listener:
+    with claim("127.0.0.1:0", "the benchmark") as listener:
         server = uvicorn.Server(uvicorn.Config(create_app(Site(books.file, live)), log_level="warning"))
         thread = threading.Thread(target=server.run, args=([listener],))
         thread.start()
@@ -140,7 +140,7 @@ def large_plant(folder: Path) -> None:
             client.get(f"{api}/overview")
             first = time.process_time() - cpu
             cpu, began, waits = time.process_time(), time.monotonic(), []
-            while time.monotonic() < began + 20:
+            while time.monotonic() < began + 65:  # long enough for every meter to be renewed
                 client.get(f"{api}/overview")
                 time.sleep(0.5)
             share = (time.process_time() - cpu) / (time.monotonic() - began)

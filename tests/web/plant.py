@@ -54,7 +54,6 @@ level = {{ tag = "LT", unit = "m" }}
 temperature = {{ tag = "TT", unit = "degC" }}
 pressure = {{ tag = "PT5", unit = "kPa" }}
 strapping = "sphere.csv"
-uncertainty.mass = "0.5 %"
 
 [meters.rack]
 kind = "scale"
