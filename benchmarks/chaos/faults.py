@@ -205,7 +205,7 @@ def step_agent_clock(turn: Turn) -> bool:
 def step_pipeline_clock(turn: Turn) -> bool:
     """While it runs. One that starts with a slow clock keeps readings aside, by design."""
     until(turn.rig.is_consuming, 90)
-    step, busy = turn.random.choice([-30 * MINUTE, -SECOND, 3 * HOUR, DAY]), turn.busy()
+    step, busy = turn.random.choice([-DAY, -3 * HOUR, -SECOND, 3 * HOUR, DAY]), turn.busy()
     turn.rig.clock.step(step)
     turn.hold()
     turn.rig.clock.step(-step)
@@ -295,7 +295,7 @@ FAULTS = [
         Fault(f"InfluxDB answering {status}", "influxdb", 1, partial(answer, status=status))
         for status in (400, 401, 413, 429, 503)
     ),
-    Fault("The pipeline's clock stepped", "office", 2, step_pipeline_clock),
+    Fault("The pipeline's clock stepped", "centre", 2, step_pipeline_clock),
     Fault("An import of readings", "office", 2, import_readings),
     Fault("An import of an analysis", "office", 2, import_analysis),
 ]

@@ -6,12 +6,12 @@
 The clock file holds the milliseconds to add. The machine's own clock is never touched.
 """
 
-import atexit
 import logging
 import signal
 import socket
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,29 +45,27 @@ def run_pipeline(path: Path, clock_file: Path) -> None:
     main()
 
 
-def acknowledge_before_the_commit(path: Path) -> None:
-    """The classic mistake, which the audit must catch: frames are acknowledged now and committed a second later."""
+def acknowledge_before_the_commit() -> None:
+    """The classic mistake, which only a fault can show: frames are acknowledged, and committed half a second later."""
     from pipeline.books import intake
-    from pipeline.books.books import Books
-    from pipeline.books.plant_file import read_plant_file
+    from pipeline.ledger.database import StorageError
+    from pipeline.service.consumer import Consumer
     from schemas.frames import Ack
 
-    commit, waiting = intake.store, []
+    commit, take, waiting = intake.store, Consumer._take, []
 
-    def store(books: Any, arrivals: Any, *more: Any, **options: Any) -> list[tuple[str, Ack]]:
-        while waiting and waiting[0][0] < time.monotonic():
-            commit(books, waiting[0][1], *more, **options)
-            del waiting[0]
-        waiting.append((time.monotonic() + 1, arrivals))
+    def store(books: Any, arrivals: Any) -> list[tuple[str, Ack]]:
+        waiting.append((time.monotonic() + 0.5, books, arrivals))
         return [(a.agent, Ack(epoch=a.id.epoch, stored=[(a.id.seq, a.id.seq)])) for a in arrivals if a.id]
 
-    def flush() -> None:
-        with Books(read_plant_file(path)) as books:
-            for _, arrivals in waiting:
-                commit(books, arrivals)
+    def take_and_catch_up(*arguments: Any) -> None:
+        take(*arguments)
+        with suppress(StorageError):
+            while waiting and waiting[0][0] < time.monotonic():
+                commit(*waiting[0][1:])
+                del waiting[0]
 
-    intake.store = store
-    atexit.register(flush)  # a clean stop loses nothing, so only a fault can show the mistake
+    intake.store, Consumer._take = store, take_and_catch_up
 
 
 if __name__ == "__main__":
@@ -76,5 +74,5 @@ if __name__ == "__main__":
         run_agent(Path(config), Path(clock), socket.socket(fileno=int(rest[0])))
     else:
         if role == "hasty-pipeline":
-            acknowledge_before_the_commit(Path(config))
+            acknowledge_before_the_commit()
         run_pipeline(Path(config), Path(clock))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from schemas.frames import Ack
 
 log = logging.getLogger(__name__)
 
+_MOST_LOGGED = 10  # lines for a group, so that a flood of junk does not become one of log lines
+
 
 def store(books: Books, arrivals: Sequence[Arrival]) -> list[tuple[str, Ack]]:
     """Commit the frames as one group. Gives the acknowledgement that each agent may then be sent."""
@@ -22,13 +25,17 @@ def store(books: Books, arrivals: Sequence[Arrival]) -> list[tuple[str, Ack]]:
     counts = [count for arrival in arrivals for count in arrival.counts]
     t, v = np.concatenate([a.t for a in arrivals]), np.concatenate([a.v for a in arrivals])
     spools: dict[tuple[str, str], list[int]] = {}
+    reasons: dict[str, list[str]] = {}
     with books.db.writing():
         for arrival in arrivals:
             _store_analyses(books, arrival)
-            if arrival.problems:
-                _keep_aside(books, arrival)
+            if arrival.problems and (reason := _keep_aside(books, arrival)):
+                reasons.setdefault(arrival.agent, []).append(reason)
             if arrival.id:
                 spools.setdefault((arrival.agent, arrival.id.epoch), []).append(arrival.id.seq)
+        for agent, (reason, *others) in islice(reasons.items(), _MOST_LOGGED):
+            more = f", and {len(others):,} more frames" if others else ""
+            log.warning("kept aside from %r, %s%s (see `nglflow rejects`)", agent, reason, more)
         frames = [(agent, epoch, seqs) for (agent, epoch), seqs in spools.items()]
         if isinstance(books.db, replica.Replica):
             data = np.diff(t, prepend=0).astype("<i8").tobytes() + v.astype("<f8").tobytes()
@@ -88,9 +95,9 @@ def _store_analyses(books: Books, arrival: Arrival) -> None:
             arrival.problems.append(str(error.at(f"analysis for {result.meter}")))
 
 
-def _keep_aside(books: Books, arrival: Arrival) -> None:
+def _keep_aside(books: Books, arrival: Arrival) -> str | None:
+    """Gives the reason, unless the frame was there already."""
     frame = f"frame {arrival.id.seq}" if arrival.id else "a frame"
     more = f"; and {len(arrival.problems) - 3} more" if len(arrival.problems) > 3 else ""
     reason = f"{frame}: {'; '.join(arrival.problems[:3])}{more}"
-    if rejects.add(books.db, f"agent:{arrival.agent}", reason, arrival.payload):
-        log.warning("kept aside from %r, %s (see `nglflow rejects`)", arrival.agent, reason)
+    return reason if rejects.add(books.db, f"agent:{arrival.agent}", reason, arrival.payload) else None

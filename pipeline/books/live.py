@@ -1,14 +1,17 @@
 """What a running service knows beyond the ledger. Its threads write here, and the web and metrics read."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import NamedTuple
 
-from pipeline.ingest.frames import Arrival
+from pipeline.ingest.frames import MAX_AGENT_NAME, Arrival
 
 STALL_SECONDS = 30
+# Of agents that are followed. As many again may be, if they send a meter's tags. The frames of others still count.
+MAX_AGENTS = 1000
+MAX_STATUS_BYTES = 2**18
 
 
 class Reading(NamedTuple):
@@ -42,13 +45,22 @@ class Live:
         turning = time.monotonic() - self.last_turn < STALL_SECONDS
         return self.subscribed and turning and "ledger" not in self.faults and "stream" not in self.faults
 
-    def agent(self, name: str) -> Agent:
-        return self.agents.get(name) or self.agents.setdefault(name, Agent())
+    def agent(self, name: str, *, metering: bool = False) -> Agent:
+        if name in self.agents or (
+            len(self.agents) < MAX_AGENTS * (1 + metering) and len(name) <= MAX_AGENT_NAME
+        ):
+            return self.agents.get(name) or self.agents.setdefault(name, Agent())
+        return Agent()
 
-    def note(self, arrivals: Sequence[Arrival], now: int) -> None:
+    def note_status(self, name: str, status: bytes) -> None:
+        self.agent(name).status = status if len(status) <= MAX_STATUS_BYTES else b""
+
+    def note(self, arrivals: Sequence[Arrival], now: int, metered: Container[str] = ()) -> None:
         """Take account of frames that are on disk."""
         for arrival in arrivals:
-            agent = self.agent(arrival.agent)
+            agent = self.agents.get(arrival.agent) or self.agent(
+                arrival.agent, metering=any(tag in metered for tag, _ in arrival.series)
+            )
             agent.heard = now
             agent.frames += 1
             agent.readings += len(arrival.t)

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from pipeline.books import derive, intake
 from pipeline.books.books import Books
 from pipeline.books.live import Live
-from pipeline.ingest.frames import check
+from pipeline.ingest.frames import Arrival, check
+from pipeline.ingest.quota import TagQuota
 from pipeline.ledger.database import StorageError
 from pipeline.ledger.replica import Overtaken
 from pipeline.service.annunciator import Annunciator
 from pipeline.service.link import Channel, Message
-from pipeline.service.upkeep import Upkeep
+from pipeline.service.triage import Triage
 from schemas import times
 from schemas.mqtt import topic
 
@@ -28,8 +29,9 @@ class Consumer:
     def __init__(self, books: Books, link: Channel, live: Live) -> None:
         self._books, self._link, self._live = books, link, live
         self._plant = books.plant.id
-        self._upkeep, self._annunciator = Upkeep(books), Annunciator(books, link, live)
+        self._upkeep, self._annunciator = Triage(books), Annunciator(books, link, live)
         self._resume_at: dict[str, float] = {}
+        self._quota, self._origin = TagQuota(), times.now() - time.monotonic() * 1000
 
     def run(self, stop: threading.Event) -> None:
         busy = False
@@ -41,19 +43,18 @@ class Consumer:
         self._link.close()
         try:
             derive.settle(self._books)
-        except StorageError as error:
+        except Exception as error:
             log.warning("the last readings are stored, and will be integrated at the next start: %s", error)
 
     def _take(self, messages: list[Message], tries: int = 3) -> None:
         for message in messages:
             if message.leaf == "status":
-                self._live.agent(message.agent).status = message.payload
+                self._live.note_status(message.agent, message.payload)
         frames = [message for message in messages if message.leaf == "frames"]
         if not frames:
             return
         try:
-            now, owners = times.now(), self._books.history.owners
-            arrivals = [check(frame.agent, frame.payload, now, owners) for frame in frames]
+            now, arrivals = times.now(), self._checked(frames)
             acks = intake.store(self._books, arrivals)
         except Overtaken:  # in a fleet; the next transaction begins by catching up
             if tries > 1:
@@ -64,8 +65,16 @@ class Consumer:
             return
         for agent, ack in acks:
             self._link.publish(topic(self._plant, agent, "ack"), ack.model_dump_json())
-        self._live.note(arrivals, now)
+        self._live.note(arrivals, now, self._books.history.readers)
         self._live.faults.pop("ledger", None)
+
+    def _checked(self, frames: list[Message]) -> list[Arrival]:
+        # If our own clock steps back, sound readings must not seem to come from the future.
+        now, history = max(times.now(), round(self._origin + time.monotonic() * 1000)), self._books.history
+        arrivals = [check(frame.agent, frame.payload, now, history.owners) for frame in frames]
+        for arrival in arrivals:
+            self._quota.apply(arrival, history.readers)
+        return arrivals
 
     def _attempt(self, part: str, results: str, step: Callable[[], bool]) -> bool:
         """Whether there may be more to do. A failure here must not stop frames from being stored."""
@@ -79,7 +88,8 @@ class Consumer:
             self._fault(part, f"{results} cannot be brought up to date: {error!r}")
             self._resume_at[part] = time.monotonic() + _AFTER_FAILURE
             return False
-        self._live.faults.pop(part, None)
+        if not (part == "derive" and self._upkeep.failing):
+            self._live.faults.pop(part, None)
         return busy
 
     def _fault(self, part: str, message: str) -> None:

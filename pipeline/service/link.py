@@ -1,6 +1,6 @@
 """The pipeline's connection to an MQTT broker.
 
-It has no thread and no queue of its own. Its caller reads when it can take more, and TCP holds back the rest.
+It has no thread of its own. It reads when its caller can take more, up to a bound, and TCP holds back the rest.
 """
 
 import logging
@@ -14,6 +14,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from pipeline.books.live import Live
+from pipeline.ingest.fair_queue import FairQueue
 from schemas.mqtt import Endpoint, Login, topic
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,7 @@ _RECONNECT = 0.5  # s
 _SUBSCRIBE_WITHIN = 20.0  # s from connecting, or we connect again
 # A group of frames is complete when none has come for _LULL, or at one of the limits.
 _LULL, _MOST_SECONDS, _MOST_BYTES = 0.002, 0.1, 4 * 2**20
+_CATCHING_UP = 0.5  # s of reading while more than a group waits, to reach the frames behind a flood
 
 
 class Message(NamedTuple):
@@ -43,7 +45,8 @@ class Channel(Protocol):
 class Link:
     def __init__(self, plant: str, endpoint: Endpoint, credentials: Login, live: Live) -> None:
         self._plant, self._endpoint, self._live = plant, endpoint, live
-        self._received: list[Message] = []
+        self._waiting = FairQueue[Message]()
+        self._heard = self._shed = 0  # messages
         self._lost, self._next_attempt = True, 0.0
         self._subscribe_by = 0.0
         # A clean session: what was not acknowledged comes again from the agents, and not from the broker.
@@ -63,18 +66,10 @@ class Link:
         if not self._lost and not self._live.subscribed and time.monotonic() > self._subscribe_by:
             self._give_up("the broker does not answer")
         if self._lost and not self._connect():
-            time.sleep(timeout)
-            return []
-        self._received, size = [], 0
-        deadline = time.monotonic() + _MOST_SECONDS
-        while size < _MOST_BYTES and (now := time.monotonic()) < deadline:
-            count, wait = len(self._received), _LULL if self._received else max(timeout, _LULL)
-            if not self._read(wait):
-                break
-            size += sum(len(message.payload) for message in self._received[count:])
-            if len(self._received) == count and time.monotonic() - now >= wait:
-                break
-        return self._received
+            time.sleep(0 if self._waiting.size else timeout)
+        else:
+            self._read_ahead(timeout)
+        return self._waiting.take(_MOST_BYTES)
 
     def publish(self, name: str, payload: str | bytes, *, retain: bool = False) -> None:
         self._client.publish(name, payload, qos=1, retain=retain)
@@ -82,6 +77,16 @@ class Link:
     def close(self) -> None:
         self._live.subscribed = False
         self._client.disconnect()
+
+    def _read_ahead(self, timeout: float) -> None:
+        began, waiting = time.monotonic(), self._waiting
+        while not waiting.full:
+            now, heard = time.monotonic(), self._heard
+            if now - began >= (_MOST_SECONDS if waiting.size < _MOST_BYTES else _CATCHING_UP):
+                break
+            wait = _LULL if waiting.size else max(timeout, _LULL)
+            if not self._read(wait) or (self._heard == heard and time.monotonic() - now >= wait):
+                break
 
     def _read(self, wait: float) -> bool:
         if self._client.loop(wait) == MQTTErrorCode.MQTT_ERR_SUCCESS:
@@ -128,7 +133,15 @@ class Link:
 
     def _message(self, _: Client, __: Any, message: MQTTMessage) -> None:
         *_prefix, agent, leaf = message.topic.split("/")
-        self._received.append(Message(agent, leaf, bytes(message.payload)))
+        self._heard += 1
+        if not self._waiting.put(agent, Message(agent, leaf, bytes(message.payload)), len(message.payload)):
+            self._shed += 1
+            if self._shed.bit_count() == 1:
+                log.warning(
+                    "%r sends faster than frames can be stored; so far %d were left to be sent again",
+                    agent[:64],
+                    self._shed,
+                )
 
     def _fault(self, message: str) -> None:
         if self._live.faults.get("broker") != message:

@@ -34,6 +34,6 @@ def test_one_fault_of_each_kind_loses_nothing_on_either_broker(tmp_path, monkeyp
 
 def test_the_audit_catches_an_ack_before_the_commit(tmp_path, monkeypatch):
     options = "--ack-before-commit", "--broker", "mosquitto", "--only", "SIGKILL of the pipeline"
-    code, [outcome] = campaign(tmp_path, monkeypatch, *options, "--faults", "2")
+    code, [outcome] = campaign(tmp_path, monkeypatch, *options, "--faults", "3")
     assert code == 1 and outcome["audit"]["lost"] > 0
     assert outcome["audit"]["against_fault_free"] > 1e-10 and outcome["audit"]["against_trapezoids"] > 1e-10
