@@ -11,7 +11,7 @@ from pipeline.books import derive, judging
 from pipeline.books.analyses import spans
 from pipeline.books.books import Books
 from pipeline.books.overview import overdue_before
-from pipeline.calc._arrays import Limits
+from pipeline.calc.gerg2008 import liquid_density
 from pipeline.calc.gpa8173 import Composition
 from pipeline.ledger import intervals
 from pipeline.metering.periods import contract_day, day_start
@@ -99,19 +99,8 @@ def _expected(
             if not meter.pressure:
                 stand_in = alike.setdefault(round(mixture.molar_mass), mixture)
                 pressure = liquid(stand_in, kelvin[part], np.zeros(len(pressure))).bubble_point
-            density[part] = _as_liquid(mixture, kelvin[part], pressure)
+            density[part] = liquid_density(mixture, kelvin[part], pressure, strict=False, check_boiling=False)
     return density
-
-
-def _as_liquid(mixture: Composition, kelvin: Floats, pascal: Floats) -> Floats:
-    """gerg2008.liquid_density without its bubble point, which for a year of composites would take seconds."""
-    from pipeline.calc.gerg2008 import _conditions, _fluid, _liquid_root, _molar_volume
-
-    fluid = _fluid(mixture)
-    volume = _molar_volume(
-        fluid, _liquid_root, *_conditions(Limits("GERG-2008", False), fluid, kelvin, pascal)
-    )
-    return mixture.molar_mass / (volume + fluid.shift)
 
 
 def _inventory(books: Books, meter_id: str, edges: Times) -> Floats:

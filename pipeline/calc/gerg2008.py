@@ -48,22 +48,28 @@ class _Fluid(NamedTuple):
 
 
 def liquid_density(
-    mixture: Composition, temperature: Values, pressure: Values, *, strict: bool = True
+    mixture: Composition,
+    temperature: Values,
+    pressure: Values,
+    *,
+    strict: bool = True,
+    check_boiling: bool = True,
 ) -> Values:
     """kg/m³ of a liquid or a dense fluid, at a temperature (K) and absolute pressure (Pa).
 
     A state more than 2 % below the Peng-Robinson bubble point is out of range, and so is one less dense
-    than at the critical point.
+    than at the critical point. Without `check_boiling` the first is not looked for, which is far quicker.
 
     >>> round(liquid_density(Composition.of({"propane": 100}), 300.0, 5e6))
     501
     """
     limits, fluid = Limits(_METHOD, strict), _fluid(mixture)
     kelvin, pascal = _conditions(limits, fluid, temperature, pressure)
-    bubble = array(peng_robinson.bubble_point(mixture, kelvin, strict=False))
-    boils = pascal < bubble * (1 - _BUBBLE_POINT_ERROR)
-    cause = "pressure {:.6g} psia is below the bubble point, {:.1f} psia, so this is not all liquid"
-    pascal = limits.require(pascal, ~boils, cause, pascal / PSI, bubble / PSI)
+    if check_boiling:
+        bubble = array(peng_robinson.bubble_point(mixture, kelvin, strict=False))
+        boils = pascal < bubble * (1 - _BUBBLE_POINT_ERROR)
+        cause = "pressure {:.6g} psia is below the bubble point, {:.1f} psia, so this is not all liquid"
+        pascal = limits.require(pascal, ~boils, cause, pascal / PSI, bubble / PSI)
     volume = _molar_volume(fluid, _liquid_root, kelvin, pascal)
     cause = "the mixture is neither liquid nor dense at {:.1f} K and {:.6g} psia"
     volume = limits.require(volume, volume < fluid.critical_volume, cause, kelvin, pascal / PSI)

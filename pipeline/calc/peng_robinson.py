@@ -6,6 +6,7 @@ not modelled. Valid from 150 to 650 K and to 35 MPa. Take liquid densities from 
 """
 
 import math
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from pipeline.calc.gpa8173 import Composition
 from schemas.errors import InputError
 from schemas.units import WATER_60F
 
+_LOADING = threading.Lock()
 _METHOD = "Peng-Robinson"
 _KELVIN = (150, 650)
 _DISTINCT_PHASES = 1.02  # least ratio of molar volumes; below it the solver has found one phase twice
@@ -233,7 +235,8 @@ def _engine(components: tuple[Component, ...]) -> Any:
 
 def _interactions(components: tuple[Component, ...]) -> Any:
     """kij for each pair. A plus fraction takes its members' mean."""
-    from thermo.interaction_parameters import IPDB
+    with _LOADING:  # thermo shows the table to other threads before it has filled it
+        from thermo.interaction_parameters import IPDB
 
     splits = [characterisation.members(component) for component in components]
     pure = sorted({name for split in splits for name in split})

@@ -89,12 +89,14 @@ class Service:
             self._parts = Parts(self._stack)
             self._parts.start_plant(file, self.live, self._link)
 
-            app = create_app(Site(file, self.live))
+            site = Site(file, self.live)
+            app = create_app(site)
             server = uvicorn.Server(
                 uvicorn.Config(app, log_config=None, log_level="warning", timeout_graceful_shutdown=1)
             )
             self._parts.start("http", lambda _: server.run([listener]))
             self._stack.callback(setattr, server, "should_exit", True)
+            self._stack.callback(site.close)
             self._running = self._stack.pop_all()
         return self
 

@@ -163,6 +163,6 @@ def test_a_lost_connection_is_obvious_and_mends_itself(page, service):
     expect(page.locator("#meters")).to_contain_text("sphere")
     assert service.stop() == 0
     expect(page.locator("#lost")).to_contain_text("No connection to the service")
-    assert "Exception in ASGI" not in service.output()
+    assert "Traceback" not in service.output()
     service.start()
     expect(page.locator("#lost")).to_be_hidden()
