@@ -1,6 +1,6 @@
 """How soon a fleet serves again after each fault, and what 50 plants cost a worker.
 
-    python -m benchmarks.fleet faults [--rounds 3] [--history-days 30]
+    python -m benchmarks.fleet faults [--rounds 3] [--elections 10] [--ack-qos 1] [--history-days 30]
     python -m benchmarks.fleet load [--plants 50] [--meters 20] [--seconds 60]
 
 Linux only. Three NATS servers that sync every write, two workers and the agents all share this machine, so
@@ -93,7 +93,7 @@ def write_history(path, days):
     return books.db.path.stat().st_size / 1e6
 
 
-def faults(folder, rounds, days):
+def faults(folder, rounds, elections, days):
     plants = [f"p{n}" for n in range(4)]
     files = [plant_file(folder, plant, meter_tables(4)) for plant in plants]
     print(f"4 plants of 4 meters; p0 has {days} days of history, {write_history(files[0], days):.0f} MB")
@@ -130,10 +130,10 @@ def faults(folder, rounds, days):
             holder, other = of_p0()
             measure("worker paused", holder.pause, other)
             holder.resume()
+        for _ in range(elections):
             calm()
             leader = servers.leader("p0")
             measure("stream's leader killed", leader.kill, a)
-            time.sleep(3)
             leader.start()
             time.sleep(8)  # for it to catch up, or the next fault would be a second one
         calm()
@@ -147,7 +147,7 @@ def faults(folder, rounds, days):
     for name, seconds in results.items():
         verdict = "met" if max(seconds) <= TARGET_SECONDS else "MISSED"
         print(f"{name:42}{', '.join(f'{s:.1f}' for s in seconds)} s  ({TARGET_SECONDS} s {verdict})")
-    print("nothing acknowledged was lost")
+    print(f"nothing acknowledged was lost; load average {os.getloadavg()[1]:.1f}")
 
 
 def processor_seconds(process):
@@ -229,14 +229,24 @@ def load(folder, count, meters, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=["faults", "load"])
-    for flag, default in {"rounds": 3, "history-days": 30, "plants": 50, "meters": 20, "seconds": 60}.items():
+    defaults = {
+        "rounds": 3,
+        "elections": 10,
+        "ack-qos": Agent.ack_qos,
+        "history-days": 30,
+        "plants": 50,
+        "meters": 20,
+        "seconds": 60,
+    }
+    for flag, default in defaults.items():
         parser.add_argument(f"--{flag}", type=int, default=default)
     parser.add_argument("--dir", type=Path, help="keep the files and logs in this new folder")
     options = parser.parse_args()
+    Agent.ack_qos = options.ack_qos
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.dir or Path(scratch)
         if options.part == "faults":
-            faults(folder, options.rounds, options.history_days)
+            faults(folder, options.rounds, options.elections, options.history_days)
         else:
             load(folder, options.plants, options.meters, options.seconds)
 

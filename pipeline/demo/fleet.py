@@ -157,7 +157,7 @@ def _server(folder: Path, n: int, clients: list[str], routes: list[str], gateway
         "listen": clients[n],
         "jetstream": {"store_dir": str(folder / name), "sync_interval": "always"},
         "cluster": {"name": "demo", "listen": routes[n], "routes": [f"nats://{route}" for route in routes]},
-        "mqtt": {"listen": gateways[n]},
+        "mqtt": {"listen": gateways[n], "js_api_timeout": "2s"},
     }
     path = folder / f"{name}.json"
     path.write_text(json.dumps(config, ensure_ascii=False, indent=1), "utf-8")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import signal
 import threading
 import time
@@ -11,6 +12,7 @@ from pathlib import Path
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
+from edge.broker import _RETRY as RETRY
 from pipeline.fleet.cluster import Cluster
 from schemas.fleet import Access
 from tests.support.plants import TURBINE, http_get
@@ -28,7 +30,7 @@ class Servers:
                 "server_name": name,
                 "listen": f"127.0.0.1:{client}",
                 "jetstream": {"store_dir": f"{folder}/{name}", "sync_interval": sync},
-                "mqtt": {"listen": f"127.0.0.1:{mqtt}"},
+                "mqtt": {"listen": f"127.0.0.1:{mqtt}", "js_api_timeout": "2s"},
             }
             if count > 1:
                 routes = [f"nats://127.0.0.1:{port}" for _, port, _ in ports]
@@ -101,7 +103,12 @@ def settled(worker, workers, count):
 
 
 class Agent(threading.Thread):
-    """Makes a frame every `period`, and forgets each on its ack. It tries the ports in turn, as DNS would."""
+    """Makes a frame every `period`, and forgets each on its ack.
+
+    It connects as the edge agent does to a name with an address for each server, with the same waits.
+    """
+
+    ack_qos = 1  # of its subscription, as the edge agent has it
 
     def __init__(self, ports, plant, make, period=0.1, window=32, resend=2.0):
         super().__init__(daemon=True)
@@ -130,28 +137,32 @@ class Agent(threading.Thread):
         wait_for(lambda: mark + 1 in self.acked, timeout, f"new acks of {self.plant}")
 
     def run(self):
-        self.due, turn = time.monotonic(), 0
+        self.due, delay = time.monotonic(), RETRY[0]
         while not self._closing:
-            turn += 1
-            with suppress(OSError):
-                self._session(self.ports[turn % len(self.ports)])
-            time.sleep(0.2)
+            self._subscribed = self._refused = False
+            for port in random.sample(self.ports, len(self.ports)):
+                with suppress(OSError):
+                    self._session(port)
+                    break
+            delay = RETRY[0] if self._subscribed else delay
+            time.sleep(0 if self._closing else delay)
+            delay = min(2 * delay, RETRY[1])
+
+    def _answered(self, _client, _data, _id, codes, _more):
+        self._refused, self._subscribed = codes[0].is_failure, not codes[0].is_failure
 
     def _session(self, port):
         client = Client(CallbackAPIVersion.VERSION2, f"agent-{self.plant}")
         client.max_inflight_messages_set(200)
-        client.on_connect = lambda *_: client.subscribe(f"{self._topic}/ack", 1)
-        client.on_subscribe = lambda _c, _d, _m, codes, _p: setattr(
-            self, "_subscribed", not codes[0].is_failure
-        )
-        client.on_message = self._acknowledged
-        self._subscribed, began = False, time.monotonic()
+        client.on_connect = lambda *_: client.subscribe(f"{self._topic}/ack", self.ack_qos)
+        client.on_subscribe, client.on_message = self._answered, self._acknowledged
+        began = time.monotonic()
         client.connect("127.0.0.1", port, 20)
         self._waiting = dict.fromkeys(self._waiting, 0)
         while not self._closing and not client.loop(min(max(self.period / 5, 0.02), 0.25)):
             now = time.monotonic()
             if not self._subscribed:
-                if now - began > 6:
+                if self._refused or now - began > 20:
                     break
                 continue
             while self.making and now >= self.due and (self.period or len(self._waiting) < self.window):
