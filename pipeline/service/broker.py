@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 _PATIENCE = 3.0  # s for a predecessor's port to come free
 _SLOWEST_START = 60.0  # s
-_IN_FLIGHT = 512  # messages to one subscription
+_IN_FLIGHT = 1024  # messages to one subscription: the default of max_ack_pending
 _LONGEST_LOG = 16 * 2**20  # bytes
 # Not on a line about a client, which quotes a name that the client chose.
 _WRITE_FAILED = re.compile(
@@ -144,7 +144,7 @@ class EmbeddedBroker:
             "max_pending": (_IN_FLIGHT + 64) * MAX_FRAME_BYTES,
             "jetstream": {"store_dir": str(self._folder), "max_file_store": 2**30},
             "authorization": {"users": users, "timeout": 10},
-            "mqtt": {"host": host, "port": port, "max_ack_pending": _IN_FLIGHT, **mqtt},
+            "mqtt": {"host": host, "port": port, **mqtt},
         }
 
     def _program(self) -> str:
