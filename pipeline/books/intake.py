@@ -61,14 +61,17 @@ def _receive(
     ]
 
 
-def retry(books: Books) -> int:
-    """Offer the frames that were kept aside again, as after mending the plant file. Gives how many now pass."""
+def retry(books: Books, now: int | None = None) -> int:
+    """Offer the frames that were kept aside again, as after mending the plant file. Gives how many now pass.
+
+    Each is judged at the time that it came, as a stamp that was in the future then does not become right later.
+    Give `now` if it was our own clock that was wrong.
+    """
     passed = 0
     for reject in rejects.listing(books.db):
         kind, _, agent = reject.source.partition(":")
         if kind == "agent" and (payload := rejects.payload(books.db, reject.id)) is not None:
-            # Judged at the time that it came: a stamp that was in the future then does not become right later.
-            arrival = check(agent, payload, reject.received, books.history.owners)
+            arrival = check(agent, payload, now or reject.received, books.history.owners)
             with books.db.writing():
                 store(books, [arrival])
                 if not arrival.problems:

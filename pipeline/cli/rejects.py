@@ -16,6 +16,13 @@ def rejects(
     retry: Annotated[
         bool, typer.Option("--retry", help="Try them all again, once the cause is put right.")
     ] = False,
+    trust_times: Annotated[
+        bool,
+        typer.Option(
+            "--trust-times",
+            help="Retry, and admit times that only this machine's slow clock put in the future.",
+        ),
+    ] = False,
     config: Config = PLANT_FILE,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -29,12 +36,11 @@ def rejects(
                 raise InputError(f"there is no reject {show}")
             sys.stdout.buffer.write(payload)
             return
-        if retry:
+        if retry or trust_times:
             from pipeline.sinks.influx import requeue_refused
 
-            remark(
-                f"{intake.retry(books)} frames now pass, and {requeue_refused(books)} points are queued again."
-            )
+            passed = intake.retry(books, times.now() if trust_times else None)
+            remark(f"{passed} frames now pass, and {requeue_refused(books)} points are queued again.")
             publish(books)
         rows = [
             reject._asdict() | {"received": times.iso(reject.received)} for reject in store.listing(books.db)

@@ -4,7 +4,8 @@ from pytest import approx
 
 from pipeline.books import intake, settings
 from pipeline.ledger import rejects
-from tests.support.plants import CORIOLIS, deliver, frame, open_plant, series, total
+from schemas import times
+from tests.support.plants import CORIOLIS, T0, cli, deliver, frame, open_plant, series, total
 
 GOOD = series("FT", [0, 60], 1)
 
@@ -80,3 +81,13 @@ def test_rejects_are_bounded_and_drops_are_counted(books, monkeypatch):
     monkeypatch.setattr(rejects, "MAX_BYTES", 25_000)
     deliver(books, *(bytes([n]) * 10_000 for n in range(5)))
     assert (rejects.kept(books.db), rejects.dropped(books.db)) == (2, 3)
+
+
+def test_frames_that_our_own_slow_clock_kept_aside_can_be_admitted(books, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(times, "now", lambda: T0 - times.DAY)
+        deliver(books, frame(GOOD))
+    cli("rejects", "--retry", "-c", tmp_path / "plant.toml")
+    assert total(books)["mass"] == 0
+    cli("rejects", "--trust-times", "-c", tmp_path / "plant.toml")
+    assert total(books)["mass"] == approx(60)
