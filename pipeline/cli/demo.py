@@ -16,7 +16,6 @@ from pipeline.cli.output import printable, remark
 from pipeline.cli.run import stop_on_signal
 from schemas import times
 from schemas.errors import InputError
-from schemas.fields import milliseconds
 
 if TYPE_CHECKING:
     from pipeline.demo.run import Demo
@@ -107,6 +106,8 @@ def _turns(seconds: float, stop: threading.Event) -> Iterator[None]:
 
 
 def _seconds(text: str) -> float:
+    from schemas.fields import milliseconds
+
     try:
         seconds = milliseconds(f"{text}s" if re.fullmatch(r"[\d.\s]+", text) else text) / 1000
     except (InputError, OverflowError):

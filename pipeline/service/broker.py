@@ -43,7 +43,7 @@ def claim(address: str, setting: str) -> socket.socket:
     deadline = time.monotonic() + _PATIENCE
     while True:
         try:
-            return socket.create_server(
+            listener = socket.create_server(
                 (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
             )
         except OSError as error:
@@ -54,6 +54,10 @@ def claim(address: str, setting: str) -> socket.socket:
                     remedy="Stop what is using it, or choose another address.",
                 ) from None
             time.sleep(0.05)
+        else:
+            # Connections inherit it. Without it each small answer waits 40 ms for a delayed ACK.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return listener
 
 
 class _Output(threading.Thread):
