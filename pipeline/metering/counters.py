@@ -31,14 +31,17 @@ def count(samples: Samples, counter: Counter, max_gap: int) -> Count:
     step, seconds = np.diff(v), np.diff(t) / 1000
     fell = step < 0
     most = counter.most_per_second()
+    allowed = most * _time_to_gather(t, step, max_gap) if most else None
 
     wrapped = np.zeros_like(fell)
     if rollover and fell.any():
-        limit = most * seconds if most else _plausible_wrap(step, seconds, rollover)
+        limit = _plausible_wrap(step, seconds, rollover) if allowed is None else allowed
         wrapped = fell & (step + rollover <= limit)
         step = np.where(wrapped, step + rollover, step)
     reset = fell & ~wrapped
-    jump = step > most * seconds if most else _leaps(v, step, seconds, counter) & (seconds * 1000 <= max_gap)
+    jump = (
+        _leaps(v, step, seconds, counter) & (seconds * 1000 <= max_gap) if allowed is None else step > allowed
+    )
     # Across a gap longer than one turn, the counter cannot say how many turns it made.
     turns = np.zeros_like(fell)
     if rollover and (long := seconds * 1000 > max_gap).any():
@@ -59,6 +62,17 @@ def count(samples: Samples, counter: Counter, max_gap: int) -> Count:
     ]
     findings = tuple(Finding(*verdict) for verdict in verdicts if len(verdict[1]))
     return Count(Signal(t.astype(np.float64), rate, counted, hold=True), findings)
+
+
+def _time_to_gather(t: Times, step: Floats, max_gap: int) -> Floats:
+    """The seconds of flow that each step may hold: a coarse or slow register stands still, then catches up.
+
+    They run from the start of the last step that moved. Half of max_gap keeps that within the readings loaded.
+    """
+    moved = np.maximum.accumulate(np.where(step != 0, t[:-1], -np.inf))
+    since = t[1:] - np.concatenate(([-np.inf], moved))[:-1]
+    milliseconds: Floats = np.maximum(np.diff(t), np.minimum(since, max_gap / 2))
+    return milliseconds / 1000
 
 
 def _glitches(v: Floats, rollover: float | None) -> Mask:

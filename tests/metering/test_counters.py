@@ -68,3 +68,11 @@ def test_a_volume_counter_meets_the_density_of_its_own_moment(tmp_path):
     books = open_plant(tmp_path, meter + 'density = { tag = "DT", unit = "kg/m3" }')
     feed(books, series("FQ", [0, 60, 120], [0, 1, 4]), series("DT", [0, 60, 120], [400, 500, 600]))
     assert total(books)["mass"] == approx(1 * 450 + 3 * 550)
+
+
+@pytest.mark.parametrize("resolution", [16, 80, 200])
+def test_max_rate_lets_a_coarse_or_slow_register_catch_up(tmp_path, resolution):
+    seconds = list(range(1201))
+    values = [10 * t // resolution * resolution % 8000 for t in seconds]
+    mass, kinds = counted(tmp_path, values, ', max_rate = "12 kg/s", rollover = 8000', seconds)
+    assert (mass, kinds) == (approx(12_000), {"rollover"})
