@@ -26,7 +26,7 @@ class Count(NamedTuple):
 
 def count(samples: Samples, counter: Counter, max_gap: int) -> Count:
     rollover = counter.unit_of().to_si(counter.rollover) if counter.rollover else None
-    glitch = _glitches(samples.v, rollover)
+    glitch = _glitches(samples.t, samples.v, rollover)
     t, v = samples.t[~glitch], samples.v[~glitch]
     step, seconds = np.diff(v), np.diff(t) / 1000
     fell = step < 0
@@ -75,9 +75,12 @@ def _time_to_gather(t: Times, step: Floats, max_gap: int) -> Floats:
     return milliseconds / 1000
 
 
-def _glitches(v: Floats, rollover: float | None) -> Mask:
+def _glitches(t: Times, v: Floats, rollover: float | None) -> Mask:
     glitch = v > rollover * (1 + 1e-12) if rollover else np.zeros(len(v), dtype=bool)
     for fall in np.flatnonzero(v[1:] < v[:-1]) + 1:
+        around = slice(max(fall - 3, 0), fall + 3)
+        if rollover and _turns_steadily(t[around], v[around], rollover):
+            continue
         high, low = v[fall - 1], v[fall]
         # A dip: it comes back. After a reset it would climb back by steps, and not in one leap.
         back = np.flatnonzero(v[fall + 1 : fall + 1 + LONGEST_GLITCH] >= high)
@@ -96,6 +99,13 @@ def _glitches(v: Floats, rollover: float | None) -> Mask:
             ):
                 glitch[base + 1 : fall] = True
     return glitch
+
+
+def _turns_steadily(t: Times, v: Floats, rollover: float) -> bool:
+    """Read only about twice in a turn, a counter zigzags as in a glitch. Through zero, its rates are alike."""
+    rates = np.diff(v) % rollover / np.diff(t)
+    flaps = (v[2:] == v[:-2]).any()  # between the total and a fault value
+    return len(rates) > 2 and not flaps and bool(rates.max() <= 3 * rates.min())
 
 
 def _nearby(values: Floats) -> Floats:

@@ -40,6 +40,7 @@ WRAPS = ", rollover = 65536"
         ([65_530, 4], WRAPS, 10, {"rollover"}),
         ([65_535, 65_535, 0, 0], WRAPS, 1, {"rollover"}),
         ([65_520, 65_530, 0, 65_534], WRAPS, 14, {"glitch"}),
+        ([30_000, 0, 30_020, 0, 30_040, 0, 30_060, 0, 30_080], WRAPS, 80, {"glitch"}),
         ([50_000, 50_010, 0, 10], WRAPS, 20, {"reset"}),  # through zero it would be 15,526 in one step
         ([65_000, 65_010, 0, 10], WRAPS + ', max_rate = "2 kg/s"', 20, {"reset"}),
     ],
@@ -76,3 +77,9 @@ def test_max_rate_lets_a_coarse_or_slow_register_catch_up(tmp_path, resolution):
     values = [10 * t // resolution * resolution % 8000 for t in seconds]
     mass, kinds = counted(tmp_path, values, ', max_rate = "12 kg/s", rollover = 8000', seconds)
     assert (mass, kinds) == (approx(12_000), {"rollover"})
+
+
+@pytest.mark.parametrize("step", [31_500, 36_000, 45_000])
+def test_a_counter_read_about_twice_in_a_turn_is_not_taken_for_glitches(tmp_path, step):
+    values = [n * step % 65_536 for n in range(41)]
+    assert counted(tmp_path, values, WRAPS) == (approx(40 * step), {"rollover"})
