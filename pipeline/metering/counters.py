@@ -95,7 +95,9 @@ def _glitches(t: Times, v: Floats, rollover: float | None) -> Mask:
             base = earliest + below[-1]
             leap = v[base + 1] - v[base]
             if base == fall - 2 or (
-                v[base] > 0 and leap >= 0.9 * (high - low) and leap > 100 * (low - v[base])
+                v[base] > 0
+                and leap >= 0.9 * (high - low)
+                and (low > high / 2 or leap > 100 * (low - v[base]))
             ):
                 glitch[base + 1 : fall] = True
     return glitch
@@ -133,6 +135,9 @@ def _leaps(v: Floats, step: Floats, seconds: Floats, counter: Counter) -> Mask:
         return large
     was_rising = np.concatenate(([False], step[:-1] > 0))
     has_neighbours = _nearby(np.ones_like(step)) > 0
-    far_beyond = step / seconds > 1000 * _nearby(np.maximum(step / seconds, 0))
+    # Where a steady flow follows a leap from zero, it shows the true rate, and ten times that is enough.
+    flows_on = sliding_window_view(np.pad(step > 0, (0, 3)), 4).all(axis=1)
+    ratio = np.where((v[:-1] == 0) & flows_on, 10, 1000)
+    far_beyond = step / seconds > ratio * _nearby(np.maximum(step / seconds, 0))
     large &= far_beyond & has_neighbours & (was_rising | (v[:-1] == 0))
     return large
