@@ -84,9 +84,10 @@ def _steps(window: Window, signal: Signal, where: Mask) -> Floats:
     grid = window.grid
     if len(signal.t) < 2:
         return np.zeros(len(grid.edges) - 1)
-    steps = np.abs(np.diff(signal.v)) / np.maximum(np.diff(signal.t) / MINUTE, 1)
-    span = np.searchsorted(signal.t, grid.knots[:-1], side="right") - 1
-    return grid.total(steps.take(span, mode="clip") * grid.seconds, where)
+    steps, spans = np.abs(signal.v[1:] - signal.v[:-1]), signal.t[1:] - signal.t[:-1]
+    if spans.max() > MINUTE:
+        steps /= np.maximum(spans / MINUTE, 1)
+    return grid.total(steps.take(grid.latest(signal), mode="clip") * grid.seconds, where)
 
 
 def _mean(window: Window, name: str, trace: Trace, moving: Mask) -> Columns:

@@ -12,7 +12,6 @@ from pipeline.metering.constants import on_record
 from pipeline.metering.needs import needs
 from pipeline.metering.timeline import Sampled
 from schemas.analysis import Analysis
-from schemas.meters.static import Tank
 from schemas.times import EARLIEST, LATEST
 
 log = logging.getLogger(__name__)
@@ -20,9 +19,9 @@ log = logging.getLogger(__name__)
 
 def _spread(books: Books, meter_id: str, start: int, end: int) -> tuple[int, int]:
     """A tank's change spreads to the gaugings on either side of it."""
-    eras = books.history.eras(meter_id)
-    if start <= end and any(isinstance(era.meter, Tank) for era in eras):
-        before, after = samples.gauged_around(books.db, eras, start, end)
+    history = books.history
+    if start <= end and meter_id in history.tanks:
+        before, after = samples.gauged_around(books.db, history.eras(meter_id), start, end)
         start, end = before or EARLIEST, after + 1 if after else LATEST
     return start, end
 
@@ -47,22 +46,30 @@ def readings_changed(
     books: Books, stretches: Iterable[tuple[str, int, int]], cause: int = issued.LIVE
 ) -> None:
     """Mark what depends on these stretches of readings: a tag's key, and the first and last instant."""
-    for meter_id, start, end in depending_on(books, stretches):
+    joined: list[tuple[str, int, int]] = []  # a meter's tags mostly come together, and are marked as one
+    for meter_id, start, end in sorted(depending_on(books, stretches)):
+        if joined and joined[-1][0] == meter_id and start <= joined[-1][2]:
+            _, start, so_far = joined.pop()
+            end = max(end, so_far)
+        joined.append((meter_id, start, end))
+    for meter_id, start, end in joined:
         _measure_again(books, meter_id, start, end, cause)
 
 
 def depending_on(books: Books, stretches: Iterable[tuple[str, int, int]]) -> Iterator[tuple[str, int, int]]:
     """Each meter and range whose results those stretches can change."""
-    readers = books.history.readers
+    history = books.history
     for tag, first, last in stretches:
         reaches: dict[object, tuple[int, int]] = {}  # most eras of a meter read the tag alike
-        for meter_id, role, era in readers.get(tag, []):
+        for meter_id, role, era in history.readers.get(tag, []):
             meter = era.meter
             way = (meter.inputs[role], meter.max_gap_ms, needs(meter, role), meter.delay_of(role))
             if way not in reaches:
                 reaches[way] = samples.reach(books.db, era, role, first, last)
             start, end = reaches[way]
-            start, end = _spread(books, meter_id, max(start, era.start), min(end, era.end))
+            start, end = max(start, era.start), min(end, era.end)
+            if meter_id in history.tanks:
+                start, end = _spread(books, meter_id, start, end)
             if start < end:
                 yield meter_id, start, end
 

@@ -79,7 +79,7 @@ def seal_one(db: Database, before: int) -> bool:
         "FROM chunks WHERE digest IS NULL AND last / 3600000 = ? AND tag = ? AND unit = ? AND source = ?"
     )
     _, tag, unit, source = group
-    t, v = _decoded(db.execute(f"SELECT data, first {members}", *group))
+    t, v = codec.decode_all(db.execute(f"SELECT data, first {members}", *group))
     order = np.lexsort((v, t))
     t, v = t[order], v[order]
     repeat = np.concatenate(([False], (t[1:] == t[:-1]) & (v.view(np.int64)[1:] == v.view(np.int64)[:-1])))
@@ -102,7 +102,7 @@ def load(db: Database, tag: str, first: int, last: int) -> list[Readings]:
         by_unit.setdefault(unit, []).append((data, start))
     found = []
     for unit, rows in by_unit.items():
-        t, v = _decoded(rows)
+        t, v = codec.decode_all(rows)
         inside = (t >= first) & (t <= last)
         found.append(Readings(unit, t[inside], v[inside]))
     return found
@@ -139,8 +139,3 @@ def latest(db: Database, tag: str) -> int | None:
 
 def withdraw(db: Database, source: str) -> None:
     db.execute("UPDATE chunks SET usable = 0 WHERE source = ?", source)
-
-
-def _decoded(rows: Iterable[tuple[bytes, int]]) -> tuple[Times, Floats]:
-    t, v = zip(*(codec.decode(data, first) for data, first in rows), strict=True)
-    return np.concatenate(t), np.concatenate(v)

@@ -6,9 +6,12 @@ significance, which puts the ones that rarely change side by side, and compresse
 """
 
 import struct
+from collections.abc import Iterable
+from itertools import groupby
 
 import numpy as np
 import zstandard
+from numpy.typing import NDArray
 
 from pipeline.metering.readings import Floats, Times
 
@@ -34,10 +37,39 @@ def encode(t: Times, v: Floats) -> bytes:
 
 
 def decode(data: bytes, first: int) -> tuple[Times, Floats]:
+    return decode_all([(data, first)])
+
+
+def decode_all(chunks: Iterable[tuple[bytes, int]]) -> tuple[Times, Floats]:
+    """The readings of one or more chunks, each with its first time, laid end to end.
+
+    A live tag has many small chunks, so numpy is called for all of them at once.
+    """
+    widths, steps, values, firsts = zip(*((*_unpacked(data), first) for data, first in chunks), strict=True)
+    t = np.frombuffer(b"".join(steps), "<u4").astype(np.int64).cumsum()
+    counts = np.array([len(each) // 4 for each in steps])
+    ends = counts.cumsum()
+    t += (np.array(firsts) - np.concatenate(([0], t[ends[:-1] - 1]))).repeat(counts)
+    runs = groupby(zip(widths, values, strict=True), lambda pair: pair[0])
+    v = [np.frombuffer(b"".join(data for _, data in run), f"<f{width}") for width, run in runs]
+    return t, np.concatenate(v, dtype=np.float64)
+
+
+def _unpacked(data: bytes) -> tuple[int, bytes, bytes]:
+    """The bytes per value, the steps and the values."""
     form, width, count = _HEADER.unpack_from(data)
     body = data[_HEADER.size :]
     if form == _COMPRESSED:
         planes = np.frombuffer(zstandard.decompress(body), np.uint8).reshape(4 + width, count)
-        body = planes[:4].T.tobytes() + planes[4:].T.tobytes()
-    t = np.frombuffer(body, "<u4", count).cumsum(dtype=np.int64) + first
-    return t, np.frombuffer(body, f"<f{width}", count, 4 * count).astype(np.float64)
+        return width, _interleaved(planes[:4]), _interleaved(planes[4:])
+    if not count or len(body) != (4 + width) * count:
+        raise ValueError("a chunk's size does not fit its header")
+    return width, body[: 4 * count], body[4 * count :]
+
+
+def _interleaved(planes: NDArray[np.uint8]) -> bytes:
+    """`planes.T.tobytes()`, which is several times slower because its inner loop is the short one."""
+    rows = np.empty(planes.shape[::-1], np.uint8)
+    for place, plane in enumerate(planes):
+        rows[:, place] = plane
+    return rows.tobytes()

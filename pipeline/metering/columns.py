@@ -78,7 +78,7 @@ def offset_columns(meter: Meter, grid: Grid, flow: Trace, per_unit: float | Floa
 
 def average_columns(grid: Grid, flow: Trace, values: Mapping[str, Trace]) -> Columns:
     """Averages weighted by the magnitude of flow (API MPMS 21.2), each over the time that it is known."""
-    weight = Trace(np.abs(flow.start), np.abs(flow.end), flow.known)
+    weight = flow.magnitude()
     passed = grid.integral(weight)
     columns = {}
     for name, trace in values.items():

@@ -103,6 +103,11 @@ class History:
         return {meter_id: eras[-1].meter for meter_id, eras in self._eras.items()}
 
     @cached_property
+    def tanks(self) -> set[str]:
+        """The meters that ever were a tank."""
+        return {name for name, eras in self._eras.items() if any(era.meter.kind == "tank" for era in eras)}
+
+    @cached_property
     def readers(self) -> dict[str, list[tuple[str, str, Era]]]:
         """For each tag's key, who reads it: the meter's id, the input's role, and when."""
         readers: dict[str, list[tuple[str, str, Era]]] = {}

@@ -46,7 +46,7 @@ class Samples(NamedTuple):
 
 def resolve(stored: Sequence[Readings], source: Input, atmosphere: float) -> Samples:
     """One value per instant. Where two differ neither counts, so that their order of arrival cannot matter."""
-    findings, times, values = [], [np.empty(0, np.int64)], [np.empty(0)]
+    findings, times, values = [], [], []
     for readings in stored:
         try:
             unit = source.unit_of(readings.unit)
@@ -55,7 +55,9 @@ def resolve(stored: Sequence[Readings], source: Input, atmosphere: float) -> Sam
             continue
         times.append(readings.t)
         values.append(unit.to_si(readings.v, atmosphere))
-    t, v = np.concatenate(times), np.concatenate(values)
+    if not times:
+        return Samples(np.empty(0, np.int64), np.empty(0), tuple(findings))
+    t, v = (times[0], values[0]) if len(times) == 1 else (np.concatenate(times), np.concatenate(values))
 
     good = np.abs(v) < LARGEST
     if source.dimension is Dimension.DENSITY:

@@ -16,7 +16,7 @@ class Signal:
 
     @classmethod
     def of(cls, samples: Samples, max_gap: int, hold: bool = False) -> "Signal":
-        return cls(samples.t.astype(np.float64), samples.v, np.diff(samples.t) <= max_gap, hold)
+        return cls(samples.t.astype(np.float64), samples.v, samples.t[1:] - samples.t[:-1] <= max_gap, hold)
 
     def cut_off(self, limit: float) -> "Signal":
         """With samples of a magnitude under `limit` set to zero."""
