@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns bad input into one message."""
 
+import copy
+import gc
 import sys
 
 import typer
@@ -71,9 +73,21 @@ app.add_typer(importing.app, name="import")
 app.add_typer(calc.app, name="calc")
 
 
+def _narrowed(name: str) -> typer.Typer:
+    """With only that command, if there is one: Typer works out the options of all that it has before it runs any."""
+    narrow = copy.copy(app)
+    narrow.registered_commands = [
+        c for c in app.registered_commands if c.callback and c.callback.__name__ == name
+    ]
+    narrow.registered_groups = [group for group in app.registered_groups if group.name == name]
+    narrow.callback()(lambda: None)  # so that a lone command is still called by its name
+    return narrow if narrow.registered_commands or narrow.registered_groups else app
+
+
 def main() -> None:
+    gc.set_threshold(20_000)  # imports and frames make many objects, and hardly any cycles
     try:
-        app()
+        _narrowed(sys.argv[1] if sys.argv[1:] else "")()
     except InputError as error:
         remark(f"error: {error}")
         sys.exit(1)
