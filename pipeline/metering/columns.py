@@ -6,6 +6,7 @@
     flagged_mass    kg, in either direction, in intervals in which a method was out of range
     covered         s for which mass is known
     conflicts       instants left out because they had two values
+    uncounted_steps a counter's resets, jumps and lost turns
     mass_per_offset kg that one SI unit of zero error in the flow or differential would add; only where
                     the meter's uncertainty has such a term
     OTHER_SUMS      see docs/meters.md

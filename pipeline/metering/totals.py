@@ -111,6 +111,11 @@ class Total:
             if (amount := self.sums.get(name, 0.0)) > 1e-6:  # less is the noise of cutting a minute
                 unit = reported(self.units, OTHER_SUMS.get(name, "mass"))
                 notes.append(f"{unit.from_si(amount):,.1f} {unit.name} {words}.")
+        if steps := round(self.sums.get("uncounted_steps", 0.0)):
+            notes.append(
+                f"Steps of the counter that are not counted, as it fell or leapt: {steps:,}. "
+                "The mass may be off by more than the coverage suggests; see `nglflow findings`."
+            )
         if abs(amount := self.sums.get("corrected_mass", 0.0)) > 1e-6:
             unit = reported(self.units, "mass")
             notes.append(

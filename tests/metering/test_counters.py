@@ -86,3 +86,11 @@ def test_max_rate_lets_a_coarse_or_slow_register_catch_up(tmp_path, resolution):
 def test_a_counter_read_about_twice_in_a_turn_is_not_taken_for_glitches(tmp_path, step):
     values = [n * step % 65_536 for n in range(41)]
     assert counted(tmp_path, values, WRAPS) == (approx(40 * step), {"rollover"})
+
+
+def test_a_total_says_how_many_steps_it_leaves_out(tmp_path):
+    books = open_plant(tmp_path, '[meters.m]\nkind = "mass"\ncounter = { tag = "FQ", unit = "kg" }')
+    feed(books, series("FQ", [0, 60, 120, 180, 240], [5000, 5600, 6200, 0, 600]))
+    assert total(books, 0, 120)["notes"] == []
+    [note] = total(books)["notes"]
+    assert "not counted, as it fell or leapt: 1." in note

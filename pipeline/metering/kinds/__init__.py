@@ -30,6 +30,8 @@ KINDS = {
     "tank": Kind(tank.measure, check=gauging.strapping),
     "scale": Kind(scale.measure, ("loads",), check=scale.mass_per_weight),
 }
+# The columns that count findings, and of which kinds.
+_TALLIES = {"conflicts": ("conflict",), "uncounted_steps": ("reset", "jump", "lost_turns")}
 
 
 def measure(meter: Meter, window: Window) -> Columns:
@@ -38,11 +40,9 @@ def measure(meter: Meter, window: Window) -> Columns:
     if window.flagged is not None and "mass" in columns:
         either_way = np.abs(columns["mass"] + 2 * columns.get("reverse_mass", 0.0))
         columns["flagged_mass"] = np.where(window.flagged, either_way, 0.0)
-    conflicts = [f.t for findings in window.findings.values() for f in findings if f.kind == "conflict"]
-    if conflicts:
-        columns["conflicts"] = np.histogram(np.concatenate(conflicts), window.grid.edges)[0].astype(
-            np.float64
-        )
+    for name, kinds in _TALLIES.items():
+        if found := [f.t for findings in window.findings.values() for f in findings if f.kind in kinds]:
+            columns[name] = np.histogram(np.concatenate(found), window.grid.edges)[0].astype(np.float64)
     return columns
 
 
