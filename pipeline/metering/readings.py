@@ -18,6 +18,8 @@ Mask = NDArray[np.bool_]
 SAME_VALUE = 1e-6
 # No transmitter means a value this large: it is a fault code, and would overflow a sum.
 LARGEST = 1e30
+# kg/m³. No hydrocarbon liquid comes near: it is a fault code such as 9999, or a wrong unit.
+DENSEST = 5000.0
 
 
 class Readings(NamedTuple):
@@ -61,7 +63,8 @@ def resolve(stored: Sequence[Readings], source: Input, atmosphere: float) -> Sam
 
     good = np.abs(v) < LARGEST
     if source.dimension is Dimension.DENSITY:
-        good &= v > 0  # a faulted densitometer reads zero, which would be zero mass at full coverage
+        # A faulted densitometer reads zero, which would be zero mass at full coverage.
+        good &= (v > 0) & (v <= DENSEST)
     if not good.all():
         t, v = t[good], v[good]
     if (t[1:] > t[:-1]).all():
