@@ -24,6 +24,7 @@ class Staging:
     def __init__(self, books: Books) -> None:
         self.books = books
         self.readings = self.failed = 0
+        self.sparse: dict[str, str] = {}  # by meter, a tag that is often read more than max_gap apart
         self._file = tempfile.TemporaryFile(dir=books.db.folder)  # noqa: SIM115
         self._index: list[tuple[Chunk, int]] = []  # each without its data, and the size of that
         self._digest = hashlib.sha256()
@@ -45,12 +46,21 @@ class Staging:
                         era.meter.inputs[role].unit_of(unit)
                     except InputError as error:
                         raise error.at(f"{tag}, the {role} of {meter_id}") from None
+        self._note_if_sparse(key, t)
         self.readings += len(t)
         self.failed += int(np.isnan(v).sum())
         for chunk in chunks.cut(key, unit or "", t, v):
             self._digest.update(chunks.link(b"", "", chunk))
             self._file.write(chunk.data)
             self._index.append((chunk._replace(data=b""), len(chunk.data)))
+
+    def _note_if_sparse(self, key: str, t: Times) -> None:
+        spans = np.abs(np.diff(t))
+        for meter_id, role, era in self.books.history.readers.get(key, []):
+            integrated = role in ("flow", "differential") and "counter" not in era.meter.inputs
+            often = np.count_nonzero(spans > era.meter.max_gap_ms) > len(spans) / 4
+            if integrated and often and era.start <= t.max() and t.min() < era.end:
+                self.sparse[meter_id] = era.meter.inputs[role].tag
 
     @property
     def stretches(self) -> list[tuple[str, int, int]]:

@@ -53,6 +53,11 @@ def readings(
             publish(books)
         for warning in _warnings(books, stretches):
             remark(warning)
+        for meter_id, tag in staged.sparse.items():
+            remark(
+                f"{meter_id}: many readings of {tag} are more than max_gap apart, and no mass is counted between them. "
+                f"To count it, raise meters.{meter_id}.max_gap, then: nglflow apply --from TIME --reason TEXT"
+            )
         first = min((first for _, first, _ in stretches), default=None)
         last = max((last for _, _, last in stretches), default=None)
         zone = books.plant.zone
