@@ -88,5 +88,11 @@ def read_constants(path: Path) -> dict[str, Constant]:
         molar_mass, density = row.number("molar mass"), row.quantity("density", Dimension.DENSITY)
         if min(molar_mass, density) <= 0:
             raise row.error("molar mass and density must be above zero")
+        if usual := GPA_2145.pure.get(name):
+            ratios = {"molar mass": molar_mass / usual.molar_mass, "density": density / usual.density_60f}
+            for column, ratio in ratios.items():
+                if not 0.5 <= ratio <= 2:
+                    cause = f"that is {ratio:.3g} times the usual {column} of {name}"
+                    raise row.error(cause, column, remedy="Check the figure and its unit.")
         constants[name] = Constant(molar_mass=molar_mass, density_60f=density, density_15c=density)
     return constants

@@ -38,9 +38,12 @@ def check(config: Config = PLANT_FILE, form: FormatOption = Format.TABLE) -> Non
 
 
 def _advice(file: "PlantFile") -> Iterator[str]:
+    from pipeline.calc.components import GPA_2145
     from schemas.meters.gas import GasMeter
     from schemas.meters.inputs import Counter
 
+    if own := [name for name in file.analysis.constants if not GPA_2145.find(name)]:
+        yield f"These constants are of new components, and replace none. Check their spelling: {', '.join(own)}."
     plant = file.plant
     for name, meter in file.meters.items():
         if any(isinstance(source, Counter) and not source.max_rate for source in meter.inputs.values()):
