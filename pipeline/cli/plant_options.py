@@ -76,10 +76,19 @@ def open_books(config: Path, *, load: bool = True) -> Iterator["Books"]:
 def describe_edit(books: "Books", edit: "Edit", *, advise: bool) -> str:
     from pipeline.books.settings import describe
 
-    lines = [f"These settings changed, and hold from {times.local(edit.start, books.plant.zone)}:"]
-    lines += [f"  {describe(change)}" for change in edit.changes]
-    if advise:
-        lines.append("Earlier totals stay as they were. To backdate: nglflow apply --from TIME --reason TEXT")
+    timeless = ("plant.timezone", "plant.contract_hour", "plant.units")
+    lines = []
+    if dated := [f"  {describe(change)}" for change in edit.changes if change.key not in timeless]:
+        lines += [
+            f"These settings changed, and hold from {times.local(edit.start, books.plant.zone)}:",
+            *dated,
+        ]
+        if advise:
+            lines.append(
+                "Earlier totals stay as they were. To backdate: nglflow apply --from TIME --reason TEXT"
+            )
+    if undated := [f"  {describe(change)}" for change in edit.changes if change.key in timeless]:
+        lines += ["These settings changed, and apply to the totals of every day, past days too:", *undated]
     return "\n".join(lines)
 
 
