@@ -7,6 +7,7 @@
     covered         s for which mass is known
     conflicts       instants left out because they had two values
     uncounted_steps a counter's resets, jumps and lost turns
+    presumed_steps  its falls across a gap that were taken for rollovers
     mass_per_offset kg that one SI unit of zero error in the flow or differential would add; only where
                     the meter's uncertainty has such a term
     OTHER_SUMS      see docs/meters.md

@@ -5,6 +5,7 @@ a rollover; and a reset. Each verdict looks at no more than CONTEXT good reading
 reading changes only its own neighbourhood.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,14 @@ from schemas.units import Dimension
 
 LONGEST_GLITCH = 10  # readings
 CONTEXT = 5 * LONGEST_GLITCH
+_DETAILS = {
+    "glitch": "the readings around it contradict it; left out",
+    "rollover": "the counter rolled over; counted",
+    "rollover_in_gap": "the counter fell while it was unread; counted as a rollover, though a reset would fit too",
+    "reset": "the counter fell and stayed down; that step is not counted",
+    "jump": "the counter moved by more than can have flowed; that step is not counted",
+    "lost_turns": "the counter may have rolled over unseen; the gap is not counted",
+}
 
 
 class Count(NamedTuple):
@@ -26,11 +35,13 @@ class Count(NamedTuple):
 
 def count(samples: Samples, counter: Counter, max_gap: int) -> Count:
     rollover = counter.unit_of().to_si(counter.rollover) if counter.rollover else None
+    most = counter.most_per_second()
+    if most and counter.bidirectional:
+        return _net_count(samples, rollover, most, max_gap)
     glitch = _glitches(samples.t, samples.v, rollover)
     t, v = samples.t[~glitch], samples.v[~glitch]
     step, seconds = np.diff(v), np.diff(t) / 1000
     fell = step < 0
-    most = counter.most_per_second()
     allowed = most * _time_to_gather(t, step, max_gap) if most else None
 
     wrapped = np.zeros_like(fell)
@@ -43,24 +54,53 @@ def count(samples: Samples, counter: Counter, max_gap: int) -> Count:
         _leaps(v, step, seconds, counter) & (seconds * 1000 <= max_gap) if allowed is None else step > allowed
     )
     # Across a gap longer than one turn, the counter cannot say how many turns it made.
-    turns = np.zeros_like(fell)
+    turns, presumed = np.zeros_like(fell), np.zeros_like(fell)
     if rollover and (long := seconds * 1000 > max_gap).any():
         turns = (
             long
             & ~reset
             & (_nearby(np.where(long | fell, 0.0, step / seconds)) * seconds > step + rollover / 2)
         )
+        presumed = long & wrapped & ~turns & (seconds > 3 * _nearby(seconds))
+    verdicts = {
+        "rollover": wrapped & ~presumed,
+        "rollover_in_gap": presumed,
+        "reset": reset,
+        "jump": jump,
+        "lost_turns": turns,
+    }
+    return _counted(samples, glitch, step, ~(reset | jump | turns), verdicts)
 
-    counted = ~(reset | jump | turns)
-    rate = np.append(np.where(counted, step / seconds, 0.0), 0.0)[: len(t)]
-    verdicts: list[tuple[str, Times, str]] = [
-        ("glitch", samples.t[glitch], "the readings around it contradict it; left out"),
-        ("rollover", t[1:][wrapped], "the counter rolled over; counted"),
-        ("reset", t[1:][reset], "the counter fell and stayed down; that step is not counted"),
-        ("jump", t[1:][jump], "the counter rose by more than can have flowed; that step is not counted"),
-        ("lost_turns", t[1:][turns], "the counter may have rolled over unseen; the gap is not counted"),
-    ]
-    findings = tuple(Finding(*verdict) for verdict in verdicts if len(verdict[1]))
+
+def _net_count(samples: Samples, rollover: float | None, most: float, max_gap: int) -> Count:
+    """A total that runs down in reverse flow. A step either way counts if so much can have flowed."""
+
+    def nearest(step: Floats) -> Floats:
+        return step - rollover * np.round(step / rollover) if rollover else step
+
+    def too_far(t: Times, v: Floats) -> Mask:
+        step = nearest(np.diff(v))
+        return np.abs(step) > most * _time_to_gather(t, step, max_gap)
+
+    t, v = samples.t, samples.v
+    glitch = np.zeros(len(v), dtype=bool)
+    # A glitch lies between a leap away and a leap back.
+    for away, back in pairwise(np.flatnonzero(too_far(t, v)).tolist()):
+        ends = [away, back + 1]
+        if back - away <= LONGEST_GLITCH and not too_far(t[ends], v[ends])[0]:
+            glitch[away + 1 : back + 1] = True
+    t, v = t[~glitch], v[~glitch]
+    step, jump = nearest(np.diff(v)), too_far(t, v)
+    turns = most * np.diff(t) / 1000 >= (rollover or np.inf) - np.abs(step)  # the way round would fit too
+    verdicts = {"rollover": (step != np.diff(v)) & ~(jump | turns), "jump": jump, "lost_turns": turns}
+    return _counted(samples, glitch, step, ~(jump | turns), verdicts)
+
+
+def _counted(samples: Samples, glitch: Mask, step: Floats, counted: Mask, verdicts: dict[str, Mask]) -> Count:
+    t = samples.t[~glitch]
+    rate = np.append(np.where(counted, step / (np.diff(t) / 1000), 0.0), 0.0)[: len(t)]
+    times = {"glitch": samples.t[glitch]} | {kind: t[1:][steps] for kind, steps in verdicts.items()}
+    findings = tuple(Finding(kind, at, _DETAILS[kind]) for kind, at in times.items() if len(at))
     return Count(Signal(t.astype(np.float64), rate, counted, hold=True), findings)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from schemas.errors import InputError
+from schemas.errors import RATE_OF, InputError
 from schemas.meters.inputs import Input
 from schemas.units import Dimension
 
@@ -20,6 +20,12 @@ SAME_VALUE = 1e-6
 LARGEST = 1e30
 # kg/m³. No hydrocarbon liquid comes near: it is a fault code such as 9999, or a wrong unit.
 DENSEST = 5000.0
+# In SI, hundreds of times the flow of the largest pipeline.
+FASTEST = 1e6
+_LIMITS = {
+    Dimension.DENSITY: (1e-6, DENSEST),  # a faulted densitometer reads zero: no mass, at full coverage
+    **dict.fromkeys(RATE_OF.values(), (-FASTEST, FASTEST)),
+}
 
 
 class Readings(NamedTuple):
@@ -61,11 +67,17 @@ def resolve(stored: Sequence[Readings], source: Input, atmosphere: float) -> Sam
         return Samples(np.empty(0, np.int64), np.empty(0), tuple(findings))
     t, v = (times[0], values[0]) if len(times) == 1 else (np.concatenate(times), np.concatenate(values))
 
-    good = np.abs(v) < LARGEST
-    if source.dimension is Dimension.DENSITY:
-        # A faulted densitometer reads zero, which would be zero mass at full coverage.
-        good &= (v > 0) & (v <= DENSEST)
+    lowest, highest = _plausible(source, atmosphere)
+    good = (v >= lowest) & (v <= highest)
     if not good.all():
+        if len(faults := np.unique(t[~good & ~np.isnan(v)])):
+            findings.append(
+                Finding(
+                    "implausible",
+                    faults,
+                    "outside its range, as a fault code or a wrong unit is; not counted",
+                )
+            )
         t, v = t[good], v[good]
     if (t[1:] > t[:-1]).all():
         return Samples(t, v, tuple(findings))
@@ -80,3 +92,12 @@ def resolve(stored: Sequence[Readings], source: Input, atmosphere: float) -> Sam
             Finding("conflict", t[~agree], "different values for one instant; neither is counted")
         )
     return Samples(t[agree], low[agree], tuple(findings))
+
+
+def _plausible(source: Input, atmosphere: float) -> tuple[float, float]:
+    """The lowest and highest value in SI that is a measurement."""
+    lowest, highest = _LIMITS.get(source.dimension, (-LARGEST, LARGEST))
+    if source.range:
+        low, high = (source.unit_of().to_si(limit, atmosphere) for limit in source.range)
+        return max(lowest, low), min(highest, high)
+    return lowest, highest

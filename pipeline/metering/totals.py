@@ -116,6 +116,11 @@ class Total:
                 f"Steps of the counter that are not counted, as it fell or leapt: {steps:,}. "
                 "The mass may be off by more than the coverage suggests; see `nglflow findings`."
             )
+        if steps := round(self.sums.get("presumed_steps", 0.0)):
+            notes.append(
+                f"Falls of the counter while it was unread, counted as rollovers: {steps:,}. "
+                "If it was reset instead, the mass is too high; see `nglflow findings`."
+            )
         if abs(amount := self.sums.get("corrected_mass", 0.0)) > 1e-6:
             unit = reported(self.units, "mass")
             notes.append(

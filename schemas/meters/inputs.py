@@ -41,12 +41,15 @@ class Input(Section):
     unit: str  # applies to readings that bring none
     interpolation: Literal["linear", "hold"] = "linear"
     k_factor: str | None = None  # for pulses or Hz, such as "1000 pulses/bbl"
+    range: tuple[float, float] | None = None  # in `unit`: a reading outside it has failed
 
     is_counter: ClassVar[bool] = False
     _dimension: Dimension = PrivateAttr()
 
     @model_validator(mode="after")
     def _known_unit(self) -> Self:
+        if self.range and self.range[0] >= self.range[1]:
+            raise InputError("the range is empty", remedy="Write it as [lowest, highest].")
         self._dimension = unit(self.unit).dimension
         if self.k_factor is not None:
             if self._dimension not in _PULSED:
@@ -84,12 +87,14 @@ class Counter(Input):
 
     rollover: Annotated[float, Field(gt=0)] | None = None  # the value at which it is zero again
     max_rate: str | None = None  # the most that can flow: a larger step is not counted
+    bidirectional: bool = False  # it runs down in reverse flow
 
     is_counter: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _rate_fits(self) -> Self:
-        self.most_per_second()
+        if self.most_per_second() is None and self.bidirectional:
+            raise InputError("only max_rate can tell reverse flow from a reset", remedy="Add max_rate.")
         return self
 
     def most_per_second(self) -> float | None:

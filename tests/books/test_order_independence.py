@@ -33,6 +33,9 @@ kind = "volume"
 counter = { tag = "FQ", unit = "gal", rollover = 3000 }
 density = { tag = "DT", unit = "kg/m3" }
 max_gap = "20s"
+[meters.net]
+kind = "mass"
+counter = { tag = "FQ", unit = "lb", rollover = 3000, bidirectional = true, max_rate = "1 lb/s" }
 """
 LINE = """
 temperature = { tag = "TT", unit = "degC" }
@@ -89,7 +92,7 @@ def troubled_readings(rng, n=300, more=()):
 
 def results(books):
     add_analysis(books, {"C2": 30, "C3": 70}, 0, 3600, "turbine")
-    found = [total for meter in ("turbine", "counted") for total in totals(books, meter, EDGES)]
+    found = [total for meter in ("turbine", "counted", "net") for total in totals(books, meter, EDGES)]
     numbers = {(t.meter, t.start, name): x for t in found for name, x in t.sums.items() if x}
     return numbers | {(t.meter, t.start, "volume"): t.volume for t in found if t.volume}
 

@@ -94,3 +94,33 @@ def test_a_total_says_how_many_steps_it_leaves_out(tmp_path):
     assert total(books, 0, 120)["notes"] == []
     [note] = total(books)["notes"]
     assert "not counted, as it fell or leapt: 1." in note
+
+
+NET = ', bidirectional = true, max_rate = "2 kg/s"'
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "mass", "kinds"),
+    [
+        ([5000, 5010, 5005, 4990, 5000, 5015], NET, 15, set()),
+        ([5000, 4990, 0, 0, 4960, 4950], NET, -50, {"glitch"}),
+        ([5000, 5010, 0, 10, 5], NET, 15, {"jump"}),
+        ([14, 4, 65_530, 65_520, 65_530, 4], NET + WRAPS, -10, {"rollover"}),
+    ],
+)
+def test_a_net_counter_counts_reverse_flow(tmp_path, values, options, mass, kinds):
+    assert counted(tmp_path, values, options) == (approx(mass, abs=1e-9), kinds)
+
+
+def test_a_net_counter_keeps_its_reverse_mass(tmp_path):
+    books = open_plant(tmp_path, f'[meters.m]\nkind = "mass"\ncounter = {{ tag = "FQ", unit = "kg"{NET} }}')
+    feed(books, series("FQ", [0, 10, 20, 30], [100, 115, 105, 110]))
+    assert total(books)["reverse_mass"] == approx(10)
+
+
+def test_a_fall_across_a_gap_counts_as_a_rollover_and_says_so(tmp_path):
+    books = open_plant(tmp_path, f'[meters.m]\nkind = "mass"\ncounter = {{ tag = "FQ", unit = "kg"{WRAPS} }}')
+    feed(books, series("FQ", [0, 10, 1010, 1020], [65_000, 65_010, 474, 484]))
+    row = total(books)
+    assert row["mass"] == approx(1020)
+    assert "counted as rollovers: 1" in row["notes"][0]

@@ -143,3 +143,16 @@ def test_a_reading_in_the_wrong_kind_of_unit_is_reported_and_not_counted(tmp_pat
     feed(books, series("FT", [0, 10], 1, "bbl/h"))
     assert total(books)["coverage"] == 0
     assert "'bbl/h' is a unit of volume flow, not of mass flow" in caplog.text
+
+
+def test_a_flow_that_no_pipeline_carries_has_failed(tmp_path):
+    books = open_plant(tmp_path, CORIOLIS)
+    feed(books, series("FT", [0, 30, 60], [2, 4.29e9, 2]))
+    assert total(books)["mass"] == approx(120)
+
+
+def test_a_reading_outside_its_inputs_range_has_failed(tmp_path, caplog):
+    books = open_plant(tmp_path, CORIOLIS.replace('"kg/s"', '"kg/min", range = [-600, 600]'))
+    feed(books, series("FT", [0, 30, 60], [120, -9999, 120]), series("FT", [40], 11, "kg/s"))
+    assert total(books)["mass"] == approx(120)
+    assert "FT at 2026-01-01T00:00:30Z: outside its range" in caplog.text

@@ -31,7 +31,11 @@ KINDS = {
     "scale": Kind(scale.measure, ("loads",), check=scale.mass_per_weight),
 }
 # The columns that count findings, and of which kinds.
-_TALLIES = {"conflicts": ("conflict",), "uncounted_steps": ("reset", "jump", "lost_turns")}
+_TALLIES = {
+    "conflicts": ("conflict",),
+    "uncounted_steps": ("reset", "jump", "lost_turns"),
+    "presumed_steps": ("rollover_in_gap",),
+}
 
 
 def measure(meter: Meter, window: Window) -> Columns:
