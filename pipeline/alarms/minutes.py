@@ -18,6 +18,7 @@ from schemas.units import ATMOSPHERE, Dimension, quantity, reported
 
 _LIQUID_KINDS = ("volume", "mass", "orifice")
 _TYPICAL_DENSITY = 500.0  # kg/m³: only to tell flow from none, where no density was ever measured
+_TYPICAL_KG = {Dimension.VOLUME: _TYPICAL_DENSITY}  # in a counter's SI unit; a Sm³ of gas is near 1 kg
 _LEAST_SECONDS = 10  # of data, for a minute to be judged
 
 
@@ -127,6 +128,19 @@ class Minutes:
     @cached_property
     def shut_in(self) -> Mask:
         return ~self.flowing & (self.metered >= _LEAST_SECONDS)
+
+    @cached_property
+    def stalled(self) -> Mask:
+        """The meter counts next to nothing, while its second witness shows plain flow."""
+        # Well above a witness's zero error, and above a rate at which a counter's last digit rests for minutes.
+        least = 10 * si(self.meter.alarms.shut_in_below, Dimension.MASS_FLOW) * self.metered
+        pairs = [(self["witnessed_mass"], self["witness_volume"] * _TYPICAL_DENSITY)]
+        if self.has("counter", "flow"):
+            kg = _TYPICAL_KG.get(self.meter.inputs["counter"].dimension, 1.0)
+            pairs.append((kg * (self["rate_total"] + self["counter_gap"]), kg * self["rate_total"]))
+        belied = [np.abs(seen) > np.maximum(least, 10 * np.abs(own)) for own, seen in pairs]
+        stalled: Mask = self.shut_in & np.any(belied, axis=0)
+        return stalled
 
     @cached_property
     def density(self) -> Floats:

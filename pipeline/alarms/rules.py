@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.alarms.features import DENSITOMETER
+from pipeline.alarms.features import DENSITOMETER, flow_role
 from pipeline.alarms.life_cycle import duration
 from pipeline.alarms.minutes import Minutes, ratio, si
 from pipeline.calc.api_14_8 import minimum_pressure
@@ -225,12 +225,24 @@ def mass_volume_mismatch(m: Minutes) -> Verdict | None:
     gap = m["witnessed_mass"] - witness
     by_witness = witness_proof = ratio(gap, witness)
     by_counter = counter_proof = m.zeros + np.nan
+    unwitnessed = (m["witness_volume"] == 0) & (m["witnessed_mass"] != 0)
     if not m.has("flow"):
         by_witness, witness_proof = _over_window(np.nan_to_num(gap), np.nan_to_num(witness))
     elif m.has("counter"):
         by_counter, counter_proof = _over_window(m["counter_gap"], m["rate_total"])
 
     def words(i: int) -> str:
+        if m.stalled[i]:
+            own, other = ("counter", "flow") if m["rate_total"][i] else (flow_role(m.meter), "volume_flow")
+            return (
+                f"{m.meter.inputs[own or other].tag} shows next to no flow while {m.meter.inputs[other].tag} shows "
+                "plenty, so mass may be going uncounted. Likely cause: a stalled meter, lost pulses or a held value."
+            )
+        if unwitnessed[i]:
+            return (
+                f"Mass flow is {m.shown(m.rate[i], 'mass_flow')}, but {m.meter.inputs['volume_flow'].tag} reads "
+                "zero. Likely cause: a stalled volume meter, or a shifted zero."
+            )
         if abs(witness_proof[i]) > limit:
             return (
                 f"Mass flow is {m.shown(m.rate[i], 'mass_flow')}, {100 * by_witness[i]:+.1f} % from volume flow "
@@ -242,7 +254,8 @@ def mass_volume_mismatch(m: Minutes) -> Verdict | None:
             "Likely cause: lost pulses, or a wrong scale or unit on one of them."
         )
 
-    return _beyond(np.fmax(np.abs(witness_proof), counter_proof), limit, tuning.deadband, words)
+    size = np.where(m.stalled | unwitnessed, np.inf, np.fmax(np.abs(witness_proof), counter_proof))
+    return _beyond(size, limit, tuning.deadband, words)
 
 
 def analysis_overdue(m: Minutes) -> Verdict | None:

@@ -20,6 +20,7 @@ class Rule(NamedTuple):
     process: bool = True  # it is normal on a shut-in meter, and undecided where the flow is unknown
     explained_by: tuple[str, ...] = ()  # it is not raised while one of these explains it
     explains: Callable[[Mask], Mask] = lambda abnormal: abnormal  # when it does so for others
+    sees_stall: bool = False  # a meter that has stalled is not shut in
 
 
 _BAD_DENSITY = ("density_missing", "out_of_range", "two_phase", "density_frozen")
@@ -40,7 +41,7 @@ RULES = {
     "conditions_differ": Rule(rules.conditions_differ, explained_by=("out_of_range", "density_frozen")),
     "density_deviation": Rule(rules.density_deviation, explained_by=_BAD_DENSITY),
     "mass_volume_mismatch": Rule(
-        rules.mass_volume_mismatch, explained_by=(*_BAD_DENSITY, "density_deviation")
+        rules.mass_volume_mismatch, explained_by=(*_BAD_DENSITY, "density_deviation"), sees_stall=True
     ),
     "analysis_overdue": Rule(rules.analysis_overdue, process=False),
     "data_discarded": Rule(rules.data_discarded, process=False),
@@ -53,7 +54,8 @@ def verdicts(m: Minutes) -> Iterator[tuple[str, Verdict | None]]:
     for kind, rule in RULES.items():
         verdict = rule.judge(m) if getattr(m.meter.alarms, kind).enabled else None
         if verdict and rule.process:
-            abnormal, normal = verdict.abnormal & m.flowing, (verdict.normal & m.flowing) | m.shut_in
+            flowing = m.flowing | m.stalled if rule.sees_stall else m.flowing
+            abnormal, normal = verdict.abnormal & flowing, (verdict.normal & flowing) | (m.shut_in & ~flowing)
             for cause in causes.keys() & rule.explained_by:
                 abnormal &= ~causes[cause]
             verdict = Verdict(abnormal, normal, verdict.words)

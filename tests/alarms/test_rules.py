@@ -192,3 +192,22 @@ def test_an_orifice_needs_its_density_only_while_it_flows(tmp_path):
     books = open_plant(tmp_path, ORIFICE)
     load(books, SECONDS, {"FT": between(0, 30, -0.1, 50), "DT": between(0, 60, np.nan, 500), "TT": 295})
     assert listed(books) == [("density_missing", 34, 63)]
+
+
+@pytest.mark.parametrize(
+    ("stops", "says"), [("FT", "uncounted"), ("FQ", "uncounted"), ("VT", "VT reads zero")]
+)
+def test_one_of_two_witnesses_stops(tmp_path, stops, says):
+    second = (
+        'counter = { tag = "FQ", unit = "kg" }'
+        if stops == "FQ"
+        else 'volume_flow = { tag = "VT", unit = "m3/s" }'
+    )
+    books = open_plant(tmp_path, f'{CORIOLIS}density = {{ tag = "DT", unit = "kg/m3" }}\n{second}')
+    rho = np.random.default_rng(1).normal(500, 0.2, len(SECONDS))
+    runs = {tag: between(30, 90, tag != stops, 1) for tag in ("FT", "FQ", "VT")}
+    other = {"FQ": np.cumsum(100 * runs["FQ"])} if stops == "FQ" else {"VT": 0.02 * runs["VT"]}
+    load(books, SECONDS, {"FT": 10 * runs["FT"], "DT": rho} | other)
+    [(kind, raised, cleared)] = listed(books)
+    assert kind == "mass_volume_mismatch" and raised <= 41 and cleared > 90
+    assert says in alarms.between(books, T0, times.LATEST)[0].episode.text
