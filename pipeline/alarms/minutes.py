@@ -103,8 +103,9 @@ class Minutes:
     @cached_property
     def rate(self) -> Floats:
         """kg/s, in either direction."""
-        mass = np.where(self["mass"] == 0, self["line_volume"] * _TYPICAL_DENSITY, self["mass"])
-        return ratio(np.abs(mass), self.metered)
+        mass, typical = np.abs(self["mass"]), np.abs(self["line_volume"]) * _TYPICAL_DENSITY
+        # A density that is missing, or in the wrong unit, must not make a running meter seem shut in.
+        return ratio(np.where(mass < typical / 100, typical, mass), self.metered)
 
     @cached_property
     def own_rate(self) -> Floats:

@@ -211,3 +211,9 @@ def test_one_of_two_witnesses_stops(tmp_path, stops, says):
     [(kind, raised, cleared)] = listed(books)
     assert kind == "mass_volume_mismatch" and raised <= 41 and cleared > 90
     assert says in alarms.between(books, T0, times.LATEST)[0].episode.text
+
+
+def test_a_density_in_the_wrong_unit_does_not_pass_for_a_shut_in(tmp_path):
+    books = open_plant(tmp_path)
+    load(books, SECONDS, {"FT": 0.02, "DT": 0.5})
+    assert listed(books) == [("out_of_range", 5, None)]
