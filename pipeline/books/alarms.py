@@ -233,9 +233,10 @@ def _mass_affected(books: Books, alarm: Alarm) -> float | None:
         return None
     end = max(episode.ended or times.ceil(alarm.as_of, MINUTE), episode.began + MINUTE)
     edges = np.array([episode.began - 10 * MINUTE, episode.began, end])
-    sums = intervals.sums(books.db, episode.subject, edges, {"mass", "reverse_mass", "covered"})
-    mass, reverse, covered = (sums.get(name, np.zeros(2)) for name in ("mass", "reverse_mass", "covered"))
-    earlier, during = mass + 2 * reverse
+    names = ("mass", "corrected_mass", "reverse_mass", "covered")
+    sums = intervals.sums(books.db, episode.subject, edges, set(names))
+    mass, corrected, reverse, covered = (sums.get(name, np.zeros(2)) for name in names)
+    earlier, during = mass - corrected + 2 * reverse
     if episode.kind != "flow_missing":
         return float(during) or None
     return float(earlier / covered[0] * ((end - episode.began) / 1000 - covered[1])) if covered[0] else None

@@ -16,6 +16,7 @@ from pipeline.books.books import Books
 from pipeline.ledger import alarms, dirty, intervals, outbox, points
 from pipeline.ledger.alarms import Progress
 from pipeline.metering.columns import Columns
+from pipeline.metering.corrections import uncorrected
 from pipeline.metering.history import Era
 from pipeline.metering.readings import Floats, Times
 from schemas.meters.base import Meter
@@ -194,4 +195,4 @@ def _minutes(
         Analysed(span.start, span.end, span.composition, alarms.sampled_until(books.db, span.record))
         for span in spans(books, meter_id, start, end)
     ]
-    return Minutes(era.meter, era.settings.plant, t, columns, analysed, extent)
+    return Minutes(era.meter, era.settings.plant, t, uncorrected(columns), analysed, extent)

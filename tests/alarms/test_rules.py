@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pipeline.books import alarms, judging
+from pipeline.books import alarms, corrections, judging
 from schemas import times
 from schemas.errors import InputError
 from tests.alarms.line import DAY, ETHANE, HOUR, METER, Line, analyse, density, listed, load
@@ -217,3 +217,12 @@ def test_a_density_in_the_wrong_unit_does_not_pass_for_a_shut_in(tmp_path):
     books = open_plant(tmp_path)
     load(books, SECONDS, {"FT": 0.02, "DT": 0.5})
     assert listed(books) == [("out_of_range", 5, None)]
+
+
+def test_a_manual_correction_changes_no_alarm(tmp_path):
+    books = open_plant(tmp_path)
+    load(books, SECONDS, {"FT": 0.002, "DT": between(30, 90, 1500, 500)})
+    [before] = (alarms.row(books, alarm) for alarm in alarms.between(books, T0, times.LATEST))
+    corrections.correct(books, "m", T0, T0 + 2 * times.HOUR, 100, replaces=True, author="a", reason="r")
+    [after] = (alarms.row(books, alarm) for alarm in alarms.between(books, T0, times.LATEST))
+    assert after == pytest.approx(before)
