@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from pipeline.books import daily_balance
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.ledger import mirror, outbox, points, rejects, replica
@@ -76,6 +77,8 @@ class InfluxSink:
         if isinstance(books.db, replica.Replica):
             return False
         with exclusive(books.db.folder, READER) as ours:
+            if ours:  # no service is there to strike the days' balances
+                daily_balance.settle(books)
             while ours and self.send_some(books):
                 pass
         return ours

@@ -10,7 +10,7 @@ from pipeline.service import bookkeeper
 from pipeline.sinks.influx import InfluxSink
 from schemas import times
 from tests.balance.site import DAY, SPLIT, TRAIN, flow, meters, site
-from tests.support.plants import T0, Pipeline, add_analysis, cli_json, open_plant
+from tests.support.plants import T0, Pipeline, add_analysis, cli, cli_json, open_plant
 from tests.support.servers import wait_for
 
 LEAKING = {"a": 10, "b": 6, "c": 3.9}
@@ -154,3 +154,13 @@ def test_the_service_does_it_all(tmp_path):
         derive.settle(books)
         with Pipeline(tmp_path, meters("abc") + SPLIT, services=REPORTS):
             wait_for(lambda: imbalances(books) and list(tmp_path.glob("reports/*.html")))
+
+
+def test_a_command_sends_the_points_when_no_service_runs(tmp_path, clock, influxd):
+    services = f'[influxdb]\nurl = "{influxd.url}"\napi = "v1"\nbucket = "ngl"'
+    site(tmp_path, LEAKING, end=2 * DAY, services=services)
+    period = "--from", "2026-01-01", "--to", "2026-01-02"
+    signed = "--name", "a", "--reason", "r"
+    cli("correct", "--meter", "c", *period, "--add", "8000 kg", *signed, "-c", tmp_path / "plant.toml")
+    rows = influxd.query("SELECT mass_imbalance FROM ngl_balance WHERE node = 'plant'")
+    assert [row["mass_imbalance"] for row in rows] == approx([-640, -8640])
