@@ -167,11 +167,12 @@ class Minutes:
         """By the analysis, at the line's temperature and pressure. Without a pressure, at the bubble point."""
         return self.expected_at(self.pressure if self.has("pressure") else self.zeros)
 
-    def expected_at(self, pascal: Floats) -> Liquid:
+    def expected_at(self, pascal: Floats, kelvin: Floats | None = None) -> Liquid:
+        kelvin = self.temperature if kelvin is None else kelvin
         bubble, density = np.full((2, len(self.t)), np.nan)
         for span in self.analysed if self.is_liquid else ():
             part = self.part(span)
-            bubble[part], density[part] = liquid(span.composition, self.temperature[part], pascal[part])
+            bubble[part], density[part] = liquid(span.composition, kelvin[part], pascal[part])
         return Liquid(bubble, density)
 
     def part(self, span: Analysed) -> slice:

@@ -226,3 +226,11 @@ def test_a_manual_correction_changes_no_alarm(tmp_path):
     corrections.correct(books, "m", T0, T0 + 2 * times.HOUR, 100, replaces=True, author="a", reason="r")
     [after] = (alarms.row(books, alarm) for alarm in alarms.between(books, T0, times.LATEST))
     assert after == pytest.approx(before)
+
+
+@pytest.mark.parametrize(("kelvin", "off", "count"), [(235, 1, 0), (325, 1, 0), (288, 1.3, 1), (288, 0.7, 1)])
+def test_with_no_temperature_only_a_density_that_none_explains_deviates(tmp_path, kelvin, off, count):
+    books = open_plant(tmp_path)
+    analyse(books, 0, DAY)
+    load(books, SECONDS, {"FT": 0.02, "DT": off * density(ETHANE, float(kelvin), 4e6)})
+    assert listed(books) == [("density_deviation", 10, None)] * count
