@@ -162,12 +162,15 @@ def density_frozen(m: Minutes) -> Verdict | None:
         # Where nothing else moves either, a still density says nothing. A counter's rate moves by its last digit.
         stirred = (m["flow_step"] > 0) | (np.abs(m.temperature - _earlier(m.temperature, 1)) > 1e-6)
         surged = np.abs(m.own_rate - _earlier(m.own_rate, 4)) > 0.02 * m.own_rate
-        still &= recent(stirred, 8).any(axis=0) | recent(surged, 6).any(axis=0)
+        # But a density that wavered until it stopped is held, as when a gateway holds every value.
+        change = m.density - _earlier(m.density, 1)
+        wavered = recent(change * _earlier(change, 1) < -1e-12, 19).sum(axis=0) >= 3
+        still &= recent(stirred, 8).any(axis=0) | recent(surged, 6).any(axis=0) | wavered
     return Verdict(
         still,
         m.density_step > limit,
         lambda i: (
-            f"Density stands at {m.shown(m.density[i], 'density')} while the flow or temperature varies. "
+            f"Density stands at {m.shown(m.density[i], 'density')} while product flows. "
             "Likely cause: a blocked sample loop, or a transmitter that holds its last value."
         ),
     )

@@ -234,3 +234,11 @@ def test_with_no_temperature_only_a_density_that_none_explains_deviates(tmp_path
     analyse(books, 0, DAY)
     load(books, SECONDS, {"FT": 0.02, "DT": off * density(ETHANE, float(kelvin), 4e6)})
     assert listed(books) == [("density_deviation", 10, None)] * count
+
+
+def test_a_gateway_that_holds_every_value_is_a_frozen_density(tmp_path):
+    books = open_plant(tmp_path)
+    noise = 1 + between(30, 90, 0, np.random.default_rng(1).normal(0, 5e-4, len(SECONDS)))
+    load(books, SECONDS, {"FT": 0.02 * noise, "DT": 500 * noise})
+    [(kind, raised, cleared)] = listed(books)
+    assert kind == "density_frozen" and raised <= 45 and cleared > 90
