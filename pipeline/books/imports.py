@@ -25,6 +25,7 @@ class Staging:
         self.books = books
         self.readings = self.failed = 0
         self.sparse: dict[str, str] = {}  # by meter, a tag that is often read more than max_gap apart
+        self.wild: dict[str, tuple[int, float]] = {}  # by tag, a reading far beyond nearly all the others
         self._file = tempfile.TemporaryFile(dir=books.db.folder)  # noqa: SIM115
         self._index: list[tuple[Chunk, int]] = []  # each without its data, and the size of that
         self._digest = hashlib.sha256()
@@ -47,6 +48,7 @@ class Staging:
                     except InputError as error:
                         raise error.at(f"{tag}, the {role} of {meter_id}") from None
         self._note_if_sparse(key, t)
+        self._note_if_wild(key, t, v)
         self.readings += len(t)
         self.failed += int(np.isnan(v).sum())
         for chunk in chunks.cut(key, unit or "", t, v):
@@ -61,6 +63,13 @@ class Staging:
             often = np.count_nonzero(spans > era.meter.max_gap_ms) > len(spans) / 4
             if integrated and often and era.start <= t.max() and t.min() < era.end:
                 self.sparse[meter_id] = era.meter.inputs[role].tag
+
+    def _note_if_wild(self, key: str, t: Times, v: Floats) -> None:
+        size = np.nan_to_num(np.abs(v), copy=False)
+        if 0 < np.count_nonzero(size > size.max(initial=0) / 10) <= np.count_nonzero(size) / 100:
+            for _, role, era in self.books.history.readers.get(key, []):
+                if role in ("flow", "differential", "density") and not era.meter.inputs[role].range:
+                    self.wild[era.meter.inputs[role].tag] = int(t[size.argmax()]), float(v[size.argmax()])
 
     @property
     def stretches(self) -> list[tuple[str, int, int]]:

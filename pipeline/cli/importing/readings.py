@@ -53,6 +53,11 @@ def readings(
             publish(books)
         for warning in _warnings(books, stretches):
             remark(warning)
+        for tag, (when, value) in staged.wild.items():
+            remark(
+                f"{tag} reads {value:g} at {times.local(when, books.plant.zone)}, over ten times its usual greatest. "
+                "If that is a fault, give the input a range and run nglflow apply --from TIME --reason TEXT"
+            )
         for meter_id, tag in staged.sparse.items():
             remark(
                 f"{meter_id}: many readings of {tag} are more than max_gap apart, and no mass is counted between them. "
