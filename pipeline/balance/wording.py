@@ -28,6 +28,8 @@ def finding(balance: Balance, node: str) -> str:
             return f"The {what} cannot be judged, as no uncertainty is stated for {listed(missing)}."
         case "incomplete":
             gaps = [n for n in result.envelope.measured if balance.flows[n].mass.gap]
+            if waiting := [n for n in gaps if _lacks_analysis(balance, n)]:
+                return f"The {what} cannot be judged, as the mass of {listed(waiting)} takes an analysis."
             return f"The {what} cannot be judged, as the readings of {listed(gaps)} have gaps."
 
 
@@ -56,9 +58,16 @@ def listed(names: Iterable[str], word: str = "and") -> str:
     return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
+def _lacks_analysis(balance: Balance, name: str) -> bool:
+    """Whether a gas meter or a tank was read, but has no mass for want of an analysis."""
+    metered = balance.flows[name].total
+    read = "temperature_weight" if metered.kind == "tank" else "gas_volume_without_mass"
+    return metered.status == "no_analysis" and not metered.coverage and bool(metered.sums.get(read))
+
+
 def _on_readings(balance: Balance) -> Iterator[str]:
     totals = {name: flow.total for name, flow in balance.flows.items()}
-    if silent := [name for name, metered in totals.items() if not metered.coverage]:
+    if silent := [name for name, t in totals.items() if not (t.coverage or _lacks_analysis(balance, name))]:
         yield f"No readings cover the period for {listed(silent)}."
     # Rounded down, so that only a whole period shows as 100 %.
     if gaps := [

@@ -230,3 +230,12 @@ def test_uncertainties_stated_later_say_how_to_backdate_them(tmp_path):
 def test_a_bad_network_is_refused_by_name(tmp_path, nodes, message):
     with pytest.raises(InputError, match=message):
         open_plant(tmp_path, f"{meters('abc')}{TANK}[nodes.n]\n{nodes}")
+
+
+def test_a_gas_meter_with_no_analysis_is_not_said_to_lack_readings(tmp_path):
+    gas = '[meters.a]\nkind = "gas"\nflow = { tag = "a", unit = "Sm3/h" }\nmax_gap = "1h"\n'
+    books = open_plant(tmp_path, gas + meters("bc") + SPLIT)
+    flow(books, {"a": 1000, "b": 1, "c": 1})
+    found = result(books)
+    assert "the mass of a takes an analysis" in found["nodes"][0]["finding"]
+    assert not any("No readings" in warning for warning in found["warnings"])
