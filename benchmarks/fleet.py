@@ -1,6 +1,5 @@
 """How soon a fleet serves again after each fault, and what 50 plants cost a worker.
 
-    python -m benchmarks.fleet faults [--rounds 3] [--elections 10] [--ack-qos 1] [--history-days 30]
     python -m benchmarks.fleet load [--plants 50] [--meters 20] [--seconds 60]
 
 Linux only. Three NATS servers that sync every write, two workers and the agents all share this machine, so
@@ -232,7 +231,6 @@ def main():
     defaults = {
         "rounds": 3,
         "elections": 10,
-        "ack-qos": Agent.ack_qos,
         "history-days": 30,
         "plants": 50,
         "meters": 20,
@@ -242,7 +240,6 @@ def main():
         parser.add_argument(f"--{flag}", type=int, default=default)
     parser.add_argument("--dir", type=Path, help="keep the files and logs in this new folder")
     options = parser.parse_args()
-    Agent.ack_qos = options.ack_qos
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.dir or Path(scratch)
         if options.part == "faults":

@@ -126,7 +126,8 @@ class Connection:
             self.fault = f"the broker refused us ({code}). Check username and password"
             self._lost.set()
         else:
-            client.subscribe(topic(self._agent.plant, self._agent.id, "ack"), qos=1)
+            # QoS 0: the next ack covers a lost one, and a NATS cluster that is short of a server is slow to grant more.
+            client.subscribe(topic(self._agent.plant, self._agent.id, "ack"), qos=0)
 
     def _subscribed(self, client: Client, _data: Any, _id: int, codes: list[ReasonCode], _more: Any) -> None:
         if codes[0].is_failure:

@@ -4,9 +4,11 @@ from pipeline.cli.plant_options import PLANT_FILE, Config, open_books, publish
 def rebuild(config: Config = PLANT_FILE) -> None:
     """Derive every interval and alarm again from the records, and send them all to InfluxDB again."""
     from pipeline.books import derive, judging
+    from pipeline.ledger import replica
 
     with open_books(config) as books:
         derive.rebuild(books)
         judging.rebuild(books)
+        replica.fence(books.db, "rebuild")  # in a fleet, the workers do the same
         publish(books)
         print(f"Rebuilt from the records: {', '.join(books.history.meters) or 'no meters'}.")

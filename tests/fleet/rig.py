@@ -108,8 +108,6 @@ class Agent(threading.Thread):
     It connects as the edge agent does to a name with an address for each server, with the same waits.
     """
 
-    ack_qos = 1  # of its subscription, as the edge agent has it
-
     def __init__(self, ports, plant, make, period=0.1, window=32, resend=2.0):
         super().__init__(daemon=True)
         self.ports, self.plant, self.make, self.period = ports, plant, make, period
@@ -154,7 +152,7 @@ class Agent(threading.Thread):
     def _session(self, port):
         client = Client(CallbackAPIVersion.VERSION2, f"agent-{self.plant}")
         client.max_inflight_messages_set(200)
-        client.on_connect = lambda *_: client.subscribe(f"{self._topic}/ack", self.ack_qos)
+        client.on_connect = lambda *_: client.subscribe(f"{self._topic}/ack", 0)
         client.on_subscribe, client.on_message = self._answered, self._acknowledged
         began = time.monotonic()
         client.connect("127.0.0.1", port, 20)
