@@ -14,7 +14,12 @@ if TYPE_CHECKING:
 
 Day = Annotated[str, typer.Option("--day", metavar="DATE", help="A contract day: 2026-01-31, or yesterday.")]
 Month = Annotated[str, typer.Option("--month", metavar="MONTH", help="A contract month: 2026-01.")]
-Start = Annotated[str, typer.Option("--from", metavar="TIME", help="The start of any other period.")]
+Start = Annotated[
+    str,
+    typer.Option(
+        "--from", metavar="TIME", help="The start of any other period: 2026-01-31T09:00, a date, or today."
+    ),
+]
 End = Annotated[str, typer.Option("--to", metavar="TIME", help="Its end, which is not included.")]
 
 

@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pipeline.cli.output import Format, FormatOption, emit, print_table, printable
-from pipeline.cli.plant_options import PLANT_FILE, Config, From, MeterId, To, instant, open_books
+from pipeline.cli.period_options import Day, End, Month, Start, period
+from pipeline.cli.plant_options import PLANT_FILE, Config, MeterId, open_books
 from pipeline.cli.uncertainty import two_figures
 from schemas import times
 from schemas.periods import Period
@@ -20,8 +21,10 @@ _BESIDE_MASS = _OTHER_VOLUMES | {"energy", "opening_inventory", "closing_invento
 
 def totals(
     meter: MeterId,
-    start: From,
-    end: To,
+    start: Start = "",
+    end: End = "",
+    day: Day = "",
+    month: Month = "",
     by: Annotated[
         Period | None, typer.Option(case_sensitive=False, help="One row for each of these.")
     ] = None,
@@ -35,9 +38,7 @@ def totals(
 
     with open_books(config) as books:
         plant = books.plant
-        found = read_totals(
-            books, meter, edges(instant(books, start, "--from"), instant(books, end, "--to"), by, plant)
-        )
+        found = read_totals(books, meter, edges(*period(books, day, month, start, end), by, plant))
         rows = uncertainty.rows(books, found)
     if form is Format.TABLE:
         _show(found, rows, plant)

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 import typer
 
 from pipeline.cli.output import Format, FormatOption, emit, print_table, printable, remark
-from pipeline.cli.plant_options import PLANT_FILE, Config, From, MeterId, To, instant, open_books
+from pipeline.cli.period_options import Day, End, Month, Start, period
+from pipeline.cli.plant_options import PLANT_FILE, Config, MeterId, open_books
 from schemas import times
 from schemas.errors import InputError, suggest
 
@@ -19,8 +20,10 @@ class How(StrEnum):
 
 def uncertainty(
     meter: MeterId,
-    start: From,
-    end: To,
+    start: Start = "",
+    end: End = "",
+    day: Day = "",
+    month: Month = "",
     method: Annotated[How, typer.Option(case_sensitive=False, help="How to propagate.")] = How.FIRST_ORDER,
     component: Annotated[
         str, typer.Option(metavar="NAME", help="Show the budget of this component's volume, not the whole's.")
@@ -38,8 +41,8 @@ def uncertainty(
 
     with open_books(config) as books:
         plant = books.plant
-        period = edges(instant(books, start, "--from"), instant(books, end, "--to"), None, plant)
-        [total] = totals(books, meter, period)
+        ends = edges(*period(books, day, month, start, end), None, plant)
+        [total] = totals(books, meter, ends)
         found = of_total(books, total, method.value, trials=trials, seed=seed)
         unstated = not (found.specified or books.meter(meter).uncertainty)
     if component and (component := GPA_2145.find(component) or component) not in total.components:

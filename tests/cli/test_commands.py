@@ -47,6 +47,7 @@ def test_from_files_to_component_volumes():
     )
     hours = list(csv.DictReader(io.StringIO(cli("totals", *DAY, "--by", "hour", "--format", "csv").stdout)))
     assert [float(hour["C3 mass"]) for hour in hours] == approx([30_000] + [0] * 23)
+    assert cli_json("totals", "--meter", "m", "--day", "2026-01-01") == [row]
     assert "30,000.0" in cli("totals", *DAY).stdout
 
 
