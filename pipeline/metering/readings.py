@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from schemas.errors import RATE_OF, InputError
+from schemas.errors import InputError
 from schemas.meters.inputs import Input
 from schemas.units import Dimension
 
