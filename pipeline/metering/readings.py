@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.errors import InputError
-from schemas.meters.inputs import Input
+from schemas.meters.inputs import RATE_OF, Input
 from schemas.units import Dimension
 
 Times = NDArray[np.int64]
