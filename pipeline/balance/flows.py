@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pipeline.balance.closure import Amount, total
 from pipeline.calc import gpa2172
@@ -17,18 +17,39 @@ Measure = Literal["mass", "volume", "gas_equivalent", "energy"]
 MEASURES: tuple[Measure, ...] = ("mass", "volume", "gas_equivalent", "energy")
 
 
-def unseen(metered: Total, gauged: bool = True) -> float:
-    """What a total's gaps would add at its mean rate, as a fraction of it.
+class Gaps(NamedTuple):
+    """A total's time, in seconds."""
 
-    A tank's gaps hide nothing, provided that it was `gauged` at both ends of the period.
+    due: float  # in which the meter should have been measuring
+    unread: float  # of that, without readings
+    filled: float  # of that, with a mass that a correction states
+
+    @property
+    def open(self) -> float:
+        """With no mass at all."""
+        return max(round(self.unread - self.filled, 3), 0.0)
+
+
+def unseen(metered: Total, gaps: Gaps, gauged: bool = True) -> float:
+    """What a total's open gaps would add at its mean rate, as a fraction of it.
+
+    A tank's gaps hide nothing, provided that it was `gauged` at both ends of its time.
     """
+    if not gaps.due:
+        return 0.0
     if metered.kind == "tank":
         return (
             0.0 if gauged and None not in (metered.opening_inventory, metered.closing_inventory) else math.inf
         )
-    if not metered.coverage or metered.sums.get("gas_volume_without_mass", 0.0) > 1e-6:
+    if gaps.open >= gaps.due or metered.sums.get("gas_volume_without_mass", 0.0) > 1e-6:
         return math.inf
-    return max(1 / metered.coverage - 1, 0.0)
+    return gaps.open / (gaps.due - gaps.open)
+
+
+def lacks_analysis(metered: Total) -> bool:
+    """Whether a gas meter or a tank was read, but has no mass for want of an analysis."""
+    read = "temperature_weight" if metered.kind == "tank" else "gas_volume_without_mass"
+    return metered.status == "no_analysis" and not metered.coverage and bool(metered.sums.get(read))
 
 
 def amount(value: float, estimate: Estimate | None, unseen: float) -> Amount:
@@ -43,6 +64,7 @@ def amount(value: float, estimate: Estimate | None, unseen: float) -> Amount:
 class Flow:
     total: Total
     errors: Uncertainty
+    gaps: Gaps
     unseen: float
     common: Mapping[str, str]  # the name under which each component is balanced
     pressure_base: float  # Pa

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from pipeline.balance.closure import Closure
+from pipeline.balance.flows import lacks_analysis
 from pipeline.balance.sheet import Balance
 from schemas.units import reported
 
@@ -28,7 +29,7 @@ def finding(balance: Balance, node: str) -> str:
             return f"The {what} cannot be judged, as no uncertainty is stated for {listed(missing)}."
         case "incomplete":
             gaps = [n for n in result.envelope.measured if balance.flows[n].mass.gap]
-            if waiting := [n for n in gaps if _lacks_analysis(balance, n)]:
+            if waiting := [n for n in gaps if lacks_analysis(balance.flows[n].total)]:
                 return f"The {what} cannot be judged, as the mass of {listed(waiting)} takes an analysis."
             return f"The {what} cannot be judged, as the readings of {listed(gaps)} have gaps."
 
@@ -58,22 +59,23 @@ def listed(names: Iterable[str], word: str = "and") -> str:
     return f"{', '.join(items[:-1])} {word} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
-def _lacks_analysis(balance: Balance, name: str) -> bool:
-    """Whether a gas meter or a tank was read, but has no mass for want of an analysis."""
-    metered = balance.flows[name].total
-    read = "temperature_weight" if metered.kind == "tank" else "gas_volume_without_mass"
-    return metered.status == "no_analysis" and not metered.coverage and bool(metered.sums.get(read))
-
-
 def _on_readings(balance: Balance) -> Iterator[str]:
     totals = {name: flow.total for name, flow in balance.flows.items()}
-    if silent := [name for name, t in totals.items() if not (t.coverage or _lacks_analysis(balance, name))]:
+    gaps = {name: flow.gaps for name, flow in balance.flows.items()}
+    if silent := [n for n, g in gaps.items() if g.open >= g.due > 0 and not lacks_analysis(totals[n])]:
         yield f"No readings cover the period for {listed(silent)}."
     # Rounded down, so that only a whole period shows as 100 %.
-    if gaps := [
-        f"{n} ({math.floor(t.coverage * 1e4) / 100:.2f} %)" for n, t in totals.items() if 0 < t.coverage < 1
+    if partly := [
+        f"{name} ({math.floor((g.due - g.unread) / g.due * 1e4) / 100:.2f} %)"
+        for name, g in gaps.items()
+        if 0 < g.open < g.due
     ]:
-        yield f"Readings cover only part of the period for {listed(gaps)}. No flow is made up for the gaps."
+        yield f"Readings cover only part of the period for {listed(partly)}. No flow is made up for the gaps."
+    if filled := [f"{name} ({g.filled / 60:,.1f} min)" for name, g in gaps.items() if g.filled]:
+        yield (
+            f"Manual corrections fill gaps of {listed(filled)}. "
+            "Their mass is taken to be as certain as the meter's."
+        )
     estimated = {n: kg for n, t in totals.items() if (kg := t.sums.get("estimated_mass", 0.0)) > 1e-6}
     if estimated:
         yield (

@@ -10,14 +10,16 @@ import numpy as np
 
 from pipeline.balance.closure import Amount, close
 from pipeline.balance.common_list import common_list
-from pipeline.balance.flows import Flow, amount, unseen
+from pipeline.balance.flows import Flow, Gaps, amount, unseen
 from pipeline.balance.network import Envelope, Link, envelopes, links_of
+from pipeline.balance.reconcile import OUTSIDE
 from pipeline.balance.result import as_json as as_json
 from pipeline.balance.sheet import Balance as Balance
 from pipeline.balance.sheet import Day
 from pipeline.balance.wording import listed
 from pipeline.books import derive
 from pipeline.books.books import Books
+from pipeline.books.gaps import Range, gaps, in_plant, within
 from pipeline.books.totals import as_derived
 from pipeline.books.uncertainty import of_total
 from pipeline.ledger import intervals
@@ -59,18 +61,22 @@ def balance(books: Books, start: int, end: int, *, daily: bool = True, settle: b
         links, around, remarks = _network(books.history, start, end)
         meters = [link.name for link in links if link.role != "unmeasured"]
         totals: dict[str, Total] = {}
-        gaps: dict[str, float] = {}
+        missing: dict[str, tuple[Gaps, float]] = {}
         errors: dict[str, Uncertainty] = {}
         by_day: dict[str, list[Amount]] = {}
+        undescribed = _undescribed(books.history, links, start, end)
         for name in meters:
             days = as_derived(books, name, edges)
-            totals[name], gauged = _joined(days), _gauged(books, days)
-            gaps[name] = unseen(totals[name], gauged[0][0] and gauged[-1][1])
+            due = in_plant(books, name, start, end) + undescribed[name]
+            totals[name] = _joined(days)
+            missing[name] = _missing(books, totals[name], due)
             errors[name] = of_total(books, totals[name])
-            each = [of_total(books, day) for day in days] if len(days) > 1 else [errors[name]]
+            each = [(errors[name], missing[name])]
+            if len(days) > 1:
+                each = [(of_total(books, day), _missing(books, day, due)) for day in days]
             by_day[name] = [
-                amount(day.mass, found.mass, unseen(day, all(ends)))
-                for day, found, ends in zip(days, each, gauged, strict=True)
+                amount(day.mass, found.mass, share)
+                for day, (found, (_, share)) in zip(days, each, strict=True)
             ]
         remarks += _outside(books, meters, start, end)
     mixtures = {id(p.span.composition): p.span.composition for t in totals.values() for p in t.counted_parts}
@@ -82,7 +88,7 @@ def balance(books: Books, start: int, end: int, *, daily: bool = True, settle: b
         links,
         around,
         {
-            name: Flow(totals[name], errors[name], gaps[name], common, books.plant.base_pressure)
+            name: Flow(totals[name], errors[name], *missing[name], common, books.plant.base_pressure)
             for name in meters
         },
         list(dict.fromkeys(common.values())),
@@ -138,6 +144,23 @@ def _retired(
             yield link
 
 
+def _undescribed(history: History, links: Sequence[Link], start: int, end: int) -> dict[str, list[Range]]:
+    """For each stream, the times whose own nodes do not show that it had no flow while it had no meter.
+
+    They show it if they include its nodes, and have no unmeasured stream that it could have been.
+    """
+    found: dict[str, list[Range]] = {link.name: [] for link in links}
+    for a, b in pairwise([start, *(t for t in history.starts if start < t < end), end]):
+        nodes = history.at(a).nodes
+        dropped = [link for link in links_of(nodes) if link.role == "unmeasured" and link not in links]
+        unsure = {node for link in dropped for node in (link.source, link.target)} - {OUTSIDE}
+        described = {OUTSIDE, *nodes} - unsure
+        for link in links:
+            if not {link.source, link.target} <= described:
+                found[link.name].append((a, b))
+    return found
+
+
 def _outside(books: Books, meters: Sequence[str], start: int, end: int) -> list[str]:
     history, edges = books.history, np.array([start, end])
     remarks = []
@@ -173,13 +196,15 @@ def _joined(days: Sequence[Total]) -> Total:
     )
 
 
-def _gauged(books: Books, days: Sequence[Total]) -> list[tuple[bool, bool]]:
-    """For each total, whether readings cover its first minute and its last."""
+def _missing(books: Books, total: Total, due: Sequence[Range]) -> tuple[Gaps, float]:
+    """A total's gaps, and what they would add as a fraction of it."""
+    found = gaps(books, total, due)
+    ends = [t for a, b in within(due, total.start, total.end) for t in (a, b - 1)]
+    gauged = total.kind != "tank" or not found.unread or all(_covered(books, total.meter, t) for t in ends)
+    return found, unseen(total, found, gauged)
 
-    def covered(day: Total, instant: int) -> bool:
-        if day.kind != "tank" or day.coverage == 1:
-            return True
-        edges = times.floor(instant, MINUTE) + np.array([0, MINUTE])
-        return bool(intervals.sums(books.db, day.meter, edges, {"covered"}).get("covered", [0])[0])
 
-    return [(covered(day, day.start), covered(day, day.end - 1)) for day in days]
+def _covered(books: Books, meter_id: str, instant: int) -> bool:
+    """Whether readings cover any of the instant's minute."""
+    edges = times.floor(instant, MINUTE) + np.array([0, MINUTE])
+    return bool(intervals.sums(books.db, meter_id, edges, {"covered"}).get("covered", [0])[0])

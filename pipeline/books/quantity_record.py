@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.balance.flows import Gaps
 from pipeline.books import alarms, analyses, reviews, samples, uncertainty
 from pipeline.books.books import Books
 from pipeline.books.context import curves
+from pipeline.books.gaps import gaps, in_plant
 from pipeline.books.totals import as_derived
 from pipeline.calc.gpa8173 import Composition
 from pipeline.ledger import entries, intervals, issued, pruned, records
@@ -46,6 +48,7 @@ def quantity_record(books: Books, meter_id: str, start: int, end: int) -> Json:
     else:
         opening = _totalizer(books, meter_id, start)
         closing = opening + total.mass
+    missing = gaps(books, total, in_plant(books, meter_id, start, end))
     raised = alarms.between(books, start, end, meter_id, settle=False)
     return {
         "version": VERSION,
@@ -59,7 +62,7 @@ def quantity_record(books: Books, meter_id: str, start: int, end: int) -> Json:
         "opening_total": None if opening is None else unit.from_si(opening),
         "closing_total": None if closing is None else unit.from_si(closing),
         "counter": _counter(books, meter_id, eras, start, end),
-        "warnings": warnings(total) + _doubts(books, total),
+        "warnings": warnings(total, missing) + _doubts(books, total),
         "uncertainty": _uncertainty(books, total, eras),
         "settings": [_settings(era) for era in eras],
         "provings": [proving for era in eras for proving in _provings(books, meter_id, era)],
@@ -89,14 +92,17 @@ def quantity_record(books: Books, meter_id: str, start: int, end: int) -> Json:
     }
 
 
-def warnings(total: Total) -> list[str]:
+def warnings(total: Total, missing: Gaps) -> list[str]:
     """What a reader should know before trusting the figures."""
     found, unit = [], reported(total.units, "mass")
-    if total.coverage < 1:
-        minutes = ((total.end - total.start) / 1000 - total.sums.get("covered", 0.0)) / 60
-        length = f"{minutes:,.1f} min" if minutes >= 1 else f"{minutes * 60:.3g} s"
+    if not (missing.due or total.mass):
+        return ["The meter was not in the plant file in this period, so it has no quantity of its own."]
+    if absent := (total.end - total.start) / 1000 - missing.due:
+        found.append(f"The meter was not in the plant file for {_length(absent)} of the period.")
+    if missing.unread:
         effect = "the inventory is interpolated" if total.kind == "tank" else "no mass was measured"
-        found.append(f"There are gaps of {length} in all, for which {effect}.")
+        filled = f" Manual corrections give the mass for {_length(missing.filled)}." if missing.filled else ""
+        found.append(f"There are gaps of {_length(missing.unread)} in all, for which {effect}.{filled}")
     if total.status == "provisional":
         found.append("The volumes are provisional: not all of the period has its own analysis yet.")
     if total.status == "no_analysis":
@@ -106,6 +112,10 @@ def warnings(total: Total) -> list[str]:
     if conflicts := round(total.sums.get("conflicts", 0)):
         found.append(f"{conflicts:,} instants had two different values, and neither is counted.")
     return found + total.notes
+
+
+def _length(seconds: float) -> str:
+    return f"{seconds / 60:,.1f} min" if seconds >= 60 else f"{seconds:.3g} s"
 
 
 def _doubts(books: Books, total: Total) -> list[str]:

@@ -43,10 +43,9 @@ def _tickets(closing: Json, style: Style) -> Table:
         Column("Coverage", "%", 2),
         Column("Analysis"),
     ]
-    if closing["taken_up"]:
-        columns += [
-            replace(c, heading=f"Prior-period {c.heading.lower()}") for c in (style.mass, style.volume)
-        ]
+    # An adjustment is in the units of the period that it adjusts. Volumes at two base temperatures do not add.
+    prior = dict.fromkeys(pair for each in closing["taken_up"] for pair in each["units"].items())
+    columns += [Column(f"Prior-period {measure}", unit, style.decimals(unit)) for measure, unit in prior]
     rows = []
     for t in closing["tickets"]:
         row: list[Value] = [
@@ -57,11 +56,10 @@ def _tickets(closing: Json, style: Style) -> Table:
             coverage(t["coverage"]),
             words(t["status"]),
         ]
-        summable = t["taken_up"] and all(each["units"] == t["units"] for each in t["taken_up"])
-        row += [
-            math.fsum(each[m] for each in t["taken_up"]) if summable else None for m in ("mass", "volume")
-        ]
-        rows.append(row[: len(columns)])
+        for measure, unit in prior:
+            changes = [each[measure] for each in t["taken_up"] if each["units"][measure] == unit]
+            row.append(math.fsum(changes) if changes else None)
+        rows.append(row)
     return Table(columns, rows)
 
 

@@ -9,6 +9,7 @@ from pipeline.books.books import Books
 from pipeline.books.plant_file import read_plant_file
 from pipeline.books.verify import verify
 from pipeline.ledger import records
+from pipeline.reports import ticket_closing
 from schemas.errors import InputError
 from tests.accounting.plant import DAY, STEADY, at, backdate, days, every, load
 from tests.support.plants import add_analysis, cli, cli_json, feed, open_plant, series, total, write_plant
@@ -106,6 +107,34 @@ def test_a_change_of_units_is_no_adjustment(books, tmp_path):
     backdate(tmp_path, STEADY, at(0), 'units = "us"')
     ticket = tickets.ticket(books, "m", *days(0, 1))
     assert (ticket["units"]["mass"], ticket["adjustments"]) == ("kg", [])
+
+
+def test_the_summary_gives_adjustments_in_the_units_of_their_periods(books, tmp_path):
+    closings.close(books, *days(0, 1), "ann")
+    backdate(tmp_path, STEADY, at(0), 'units = "us"')
+    closings.close(books, *days(1, 2), "ann")
+    correct(books, 0, 60, 500)
+    correct(books, DAY, DAY + 60, 45.359237)
+    [table] = ticket_closing.document(closings.close(books, *days(2, 3), "ann")).sections[0].blocks
+    cells = {(c.heading, c.unit): value for c, value in zip(table.columns, table.rows[0], strict=True)}
+    assert (cells["Prior-period mass", "kg"], cells["Prior-period mass", "lb"]) == approx((500, 100))
+
+
+def test_a_meters_time_out_of_the_plant_is_no_gap(books, tmp_path):
+    backdate(tmp_path, STEADY.replace("meters.m", "meters.n"), at(DAY / 2))
+    old, new = closings.close(books, *days(0, 1), "ann")["tickets"]
+    absent = "The meter was not in the plant file for 720.0 min of the period."
+    assert old["warnings"][:2] == [
+        absent,
+        "There are gaps of 180.0 min in all, for which no mass was measured.",
+    ]
+    assert new["warnings"][0] == absent and "gaps" not in str(new["warnings"])
+    correct(books, 0, 60, 500)
+    carrier, _ = closings.close(books, *days(1, 2), "ann")["tickets"]
+    assert carrier["taken_up"][0]["mass"] == approx(500)
+    assert carrier["warnings"] == [
+        "The meter was not in the plant file in this period, so it has no quantity of its own."
+    ]
 
 
 def test_what_cannot_be_closed_stores_nothing(books):
