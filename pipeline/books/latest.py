@@ -1,13 +1,15 @@
-"""The latest readings and the agents' health, from the running service's memory."""
+"""The latest readings and the agents' health, from the running service's memory and, failing that, the ledger."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 from pipeline.alarms.life_cycle import duration
-from pipeline.books.live import Agent, Live
+from pipeline.books.live import Agent, Live, Reading
+from pipeline.ledger import chunks
+from pipeline.ledger.database import Database
 from schemas import times
 from schemas.alarms import PlantAlarms
 from schemas.errors import InputError
@@ -18,18 +20,42 @@ from schemas.units import unit
 TRANSIT = 10 * times.SECOND  # allowed for a reading to get here
 
 
-def readings(meter: Meter, live: Live, now: int) -> dict[str, dict[str, Any]]:
-    """Each input's latest reading by its role, as the instrument gave it: no factor is applied."""
+def unheard(meter: Meter, live: Live, now: int) -> list[str]:
+    """The keys of the tags of which no agent has sent a current reading. An import may have brought one."""
+    heard = {source.key: live.latest.get(source.key) for source in meter.inputs.values()}
+    return [key for key, reading in heard.items() if reading is None or _is_stale(meter, reading, now)]
+
+
+def stored(db: Database, keys: Iterable[str]) -> dict[str, Reading]:
+    """The last reading in the ledger of each tag that has one."""
+    found = {}
+    for key in keys:
+        if (last := chunks.latest(db, key)) is not None:
+            for each in chunks.load(db, key, last, last):
+                if len(each.v):
+                    found[key] = Reading(last, float(each.v[-1]), each.unit)
+    return found
+
+
+def _is_stale(meter: Meter, reading: Reading, now: int) -> bool:
+    return now - reading.t > meter.max_gap_ms + TRANSIT
+
+
+def readings(meter: Meter, live: Live, kept: Mapping[str, Reading], now: int) -> dict[str, dict[str, Any]]:
+    """Each input's latest reading by its role, as the instrument gave it: no factor is applied.
+
+    `kept` is what `stored` gave.
+    """
     found = {}
     for role, source in meter.inputs.items():
-        reading = live.latest.get(source.key)
+        known = filter(None, (live.latest.get(source.key), kept.get(source.key)))
+        reading = max(known, key=lambda each: each.t, default=None)
         value, name = None, source.unit
         if reading is None:
             quality = "none"
         else:
             value, name = reading.v if math.isfinite(reading.v) else None, reading.unit or name
-            late = now - reading.t > meter.max_gap_ms + TRANSIT
-            quality = "stale" if late else "failed" if value is None else "good"
+            quality = "stale" if _is_stale(meter, reading, now) else "failed" if value is None else "good"
         found[role] = {
             "tag": source.tag,
             "time": reading and times.iso(reading.t),

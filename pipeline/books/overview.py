@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipeline.balance.flows import lacks_analysis
 from pipeline.books import alarms, latest, reviews
 from pipeline.books.books import Books
-from pipeline.books.live import Live
+from pipeline.books.live import Live, Reading
 from pipeline.books.rates import mass_rate
 from pipeline.books.totals import as_derived
-from pipeline.ledger import intervals
+from pipeline.ledger import chunks, intervals
 from pipeline.metering.periods import contract_day, day_start
 from pipeline.metering.totals import Total
 from schemas import times
 from schemas.meters.base import Meter
+from schemas.meters.static import Tank
 from schemas.times import MINUTE, ceil, floor
 from schemas.units import reported
 
@@ -35,6 +37,7 @@ class _Figures(NamedTuple):
     taken: int
     row: Row
     today: Total
+    readings: dict[str, Reading]  # the last stored, of the tags that no agent is sending
 
 
 class Overview:
@@ -57,7 +60,7 @@ class Overview:
             if ages[name] < _OLD and time.monotonic() > deadline:
                 break
             with books.db.reading():
-                self._figures[name] = _figures(books, name, meters[name], edges, now)
+                self._figures[name] = _figures(books, live, name, meters[name], edges, now)
 
         standing = defaultdict(list)
         for alarm in alarms.active(books, settle=False):
@@ -69,7 +72,7 @@ class Overview:
         rows = []
         unreviewed = reviews.unreviewed(books, [self._figures[name].today for name in meters])
         for (name, meter), doubts in zip(meters.items(), unreviewed, strict=True):
-            readings = latest.readings(meter, live, now)
+            readings = latest.readings(meter, live, self._figures[name].readings, now)
             measured = latest.in_si(meter, "density", readings.get("density"))
             doubtful = {role: r["quality"] for role, r in readings.items() if r["quality"] != "good"}
             rows.append(
@@ -92,7 +95,7 @@ class Overview:
         }
 
 
-def _figures(books: Books, name: str, meter: Meter, edges: list[int], now: int) -> _Figures:
+def _figures(books: Books, live: Live, name: str, meter: Meter, edges: list[int], now: int) -> _Figures:
     units = books.plant.units
     yesterday, today = as_derived(books, name, edges)
     rate, held = _rate(books, name, meter, now), today.closing_inventory
@@ -104,8 +107,19 @@ def _figures(books: Books, name: str, meter: Meter, edges: list[int], now: int) 
         "today": _day(today, _coverage_so_far(books, name, meter, edges[1], due)),
         "yesterday": _day(yesterday, _coverage_so_far(books, name, meter, edges[0], min(due, edges[1]))),
     }
+    for key, total in (("today", today), ("yesterday", yesterday)):
+        row[key]["needs_analysis"] = _needs_analysis(books, meter, total)
     row["mix"] = {component: volume.from_si(share.volume) for component, share in today.components.items()}
-    return _Figures(now, row, today)
+    return _Figures(now, row, today, latest.stored(books.db, latest.unheard(meter, live, now)))
+
+
+def _needs_analysis(books: Books, meter: Meter, total: Total) -> bool:
+    if not lacks_analysis(total):
+        return False
+    if not isinstance(meter, Tank):
+        return True
+    # An analysis would not help a tank that has a densitometer, or whose level was not read.
+    return not meter.density and (chunks.latest(books.db, meter.level.key) or 0) > total.start
 
 
 def _day(total: Total, coverage: float | None) -> Row:

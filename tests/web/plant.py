@@ -85,12 +85,12 @@ def write_files(folder):
     (folder / "sphere.csv").write_text("level (m),volume (m3)\n0,0\n10,1000\n")
 
 
-def fill(books, start, end, gap=(0, 0), fault=(0, 0)):
+def fill(books, start, end, gap=(0, 0), fault=(0, 0), tags=STEADY):
     """Readings every 20 s. m has no flow reading within `gap`, and its density reads 8 % high within `fault`."""
     t = np.arange(start, end + 1, 20 * SECOND)
     with Staging(books) as staging:
-        for tag, value in STEADY.items():
-            v = np.full(len(t), float(value))
+        for tag in tags:
+            v = np.full(len(t), float(STEADY[tag]))
             if tag.startswith("DT"):  # a density that never moves is an alarm
                 v += np.where(np.arange(len(t)) % 2, 0.1, -0.1)
             if tag == "DT":

@@ -1,12 +1,14 @@
 import csv
 import io
 
+import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 from pydantic import TypeAdapter
 from pytest import approx
 
-from pipeline.books import closings
+from pipeline.books import closings, derive
+from pipeline.books.imports import Staging
 from pipeline.books.live import Reading
 from pipeline.ledger import records
 from pipeline.web.api import shapes
@@ -14,7 +16,7 @@ from pipeline.web.guard import LARGEST_BODY
 from schemas import times
 from schemas.times import DAY, HOUR, MINUTE, iso
 from tests.support.plants import T0, cli_json
-from tests.web.plant import API, AUTHOR, LAB_FILE, TOKEN, fill
+from tests.web.plant import API, AUTHOR, LAB_FILE, STEADY, TOKEN, fill
 
 ANN = {"authorization": f"Bearer {TOKEN}"}
 FOUR_HOURS = {"from": iso(T0), "to": iso(T0 + 4 * HOUR)}
@@ -100,7 +102,7 @@ def test_each_kind_of_meter_has_its_own_series(history, get):
 def test_the_overview_tells_good_readings_from_stale_and_failed(books, live, get):
     now = times.now()
     end = times.floor(now, MINUTE)
-    fill(books, end - 10 * MINUTE, end)
+    fill(books, end - 10 * MINUTE, end, tags=("FT", "DT", "TT", "PT"))
     live.latest |= {tag: Reading(now, 515.0, "") for tag in ("ft", "tt", "pt")}
     live.latest |= {"dt": Reading(now, 0.515, "g/cm3"), "ft2": Reading(now - HOUR, 1.0, "")}
     live.latest["ft4"] = Reading(now, float("nan"), "")
@@ -116,6 +118,43 @@ def test_the_overview_tells_good_readings_from_stale_and_failed(books, live, get
         "tag": "FT4", "time": iso(now), "value": None, "unit": "MMcf/d", "quality": "failed"
     }  # fmt: skip
     assert len(get("", shapes.Plant)["meters"]) == 6
+
+
+def test_imported_readings_count_for_a_meters_state(books, live, get):
+    now = times.now()
+    with Staging(books) as staging:
+        for tag, t, v in (
+            ("FT2", now, 5.15),
+            ("PDT", now - HOUR, 12),
+            ("DT3", now - HOUR, 508),
+            ("TT", now, 15),
+        ):
+            staging.add(tag, "", np.array([t - 1000, t]), np.array([1.0, v]))
+        staging.store(["history"], "test")
+    live.latest |= {"ft2": Reading(now - HOUR, 1.0, ""), "dt3": Reading(now, 509.0, "")}
+    meters = {row["meter"]: row for row in get("overview", shapes.Overview)["meters"]}
+    assert [meters[name]["quality"] for name in ("coriolis", "plate", "gas")] == ["good", "stale", "none"]
+    coriolis, plate = (each["readings"] for each in get("live", meter=["coriolis", "plate"])["meters"])
+    assert coriolis["flow"] == {
+        "tag": "FT2",
+        "time": iso(now),
+        "value": 5.15,
+        "unit": "kg/s",
+        "quality": "good",
+    }
+    assert (plate["differential"]["value"], plate["density"]["value"]) == (12, 509)
+
+
+@pytest.mark.parametrize(("tags", "needs"), [(("LT", "TT", "PT5"), True), (("TT", "PT5"), False)])
+def test_a_tank_that_was_read_is_said_to_need_an_analysis(books, get, tags, needs):
+    t = times.floor(times.now(), DAY) - HOUR + np.arange(0, 10 * MINUTE, 20_000)
+    with Staging(books) as staging:
+        for tag in tags:
+            staging.add(tag, "", t, np.full(len(t), float(STEADY[tag])))
+        staging.store(["history"], "test")
+    derive.settle(books)
+    [tank] = (row for row in get("overview", shapes.Overview)["meters"] if row["kind"] == "tank")
+    assert (tank["yesterday"]["needs_analysis"], tank["today"]["needs_analysis"]) == (needs, False)
 
 
 def test_agents_show_their_status_and_silence(live, get):

@@ -2,11 +2,13 @@
 
 from itertools import count
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from pipeline.books import alarms, settings
+from pipeline.books import alarms, derive, settings
 from pipeline.books.books import Books
+from pipeline.books.imports import Staging
 from pipeline.books.plant_file import read_plant_file
 from schemas import times
 from schemas.times import HOUR, MINUTE
@@ -166,3 +168,25 @@ def test_a_lost_connection_is_obvious_and_mends_itself(page, service):
     assert "Traceback" not in service.output()
     service.start()
     expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_imported_readings_show_with_what_their_totals_lack(browser, tmp_path):
+    write_files(tmp_path)
+    counted = '[meters.counted]\nkind = "mass"\ncounter = { tag = "FQ", unit = "kg" }\n'
+    service = Pipeline(tmp_path, METERS + counted)
+    t = times.floor(times.now(), MINUTE) + np.arange(-4, 1) * MINUTE
+    with Books(read_plant_file(service.config)) as books:
+        settings.load(books, "test")
+        with Staging(books) as staging:
+            staging.add("FQ", "", t, np.array([5000.0, 5600, 6200, 0, 617]))
+            for tag in ("LT", "TT", "PT5"):
+                staging.add(tag, "", t, np.full(len(t), float(STEADY[tag])))
+            staging.store(["history"], "test")
+        derive.settle(books)
+    with service, browser.new_context() as context:
+        page = context.new_page()
+        page.goto(service.url)
+        expect(page.locator("#meters tr", has_text="sphere")).to_contain_text("needs an analysis")
+        page.get_by_role("link", name="counted", exact=True).click()
+        expect(page.locator("#now")).to_contain_text("617")
+        expect(page.locator("#total")).to_contain_text("not counted, as it fell or leapt: 1.")

@@ -3,10 +3,12 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from pipeline.books import latest
 from pipeline.books.books import UnknownName
+from pipeline.books.live import Reading
 from pipeline.ledger.alarms import agents_ever
 from pipeline.web.api import shapes
 from pipeline.web.api.shapes import answers
@@ -44,14 +46,22 @@ def get_plant(site: TheSite) -> dict[str, Any]:
 
 @router.get("/live", **answers(shapes.LiveReadings))
 async def get_live(site: TheSite, meter: Annotated[list[str] | None, Query()] = None) -> Response:
-    """The latest readings of the meters named, or of all. They are on disk, but come from memory."""
+    """The latest readings of the meters named, or of all. An agent's current ones come from memory."""
     meters, now = site.settings.meters, times.now()
     for name in meter or ():
         if name not in meters:
             raise UnknownName(f"there is no meter {name[:80]!r}", remedy=suggest(name, meters))
+    asked = {name: meters[name] for name in meter or meters}
+    unheard = {key for each in asked.values() for key in latest.unheard(each, site.live, now)}
+
+    def from_ledger() -> dict[str, Reading]:
+        with site.books() as books, books.db.reading():
+            return latest.stored(books.db, unheard)
+
+    kept = await run_in_threadpool(from_ledger) if unheard else {}
     rows = [
-        {"meter": name, "readings": latest.readings(meters[name], site.live, now)}
-        for name in dict.fromkeys(meter or meters)
+        {"meter": name, "readings": latest.readings(each, site.live, kept, now)}
+        for name, each in asked.items()
     ]
     return JSONResponse({"time": times.iso(now), "meters": rows})
 

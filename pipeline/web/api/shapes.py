@@ -102,6 +102,7 @@ class Day(Shape):
     volume: float | None
     gas_volume: float | None
     coverage: float | None = Field(description="Of the time for which readings are due.")
+    needs_analysis: bool = Field(description="It was read, but has no mass until it has an analysis.")
     status: AnalysisStatus
 
 

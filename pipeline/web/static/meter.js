@@ -9,7 +9,7 @@ import { connect, every, loader, now } from "./shell.js";
 const { meter, kind } = $("meter").dataset;
 const OTHER = ["net_standard_volume", "gas_volume", "energy", "opening_inventory", "closing_inventory", "loads"];
 const PLACES = { degF: 1, degC: 2, psia: 1, psig: 1, "lb/gal": 3, "kg/m3": 1 };
-const MOST_ALARMS = 30;
+const MOST_ALARMS = 30, MOST_NOTES = 10;
 const FIRST = ["density", "counter", "flow", "differential", "level"]; // the later here, the earlier shown
 
 let shown;
@@ -58,7 +58,8 @@ function drawTotal([total]) {
       named([...others, ...means]),
     ),
     total.volume != null && table(columns.filter(Boolean), Object.entries(total.components), { cards: false }),
-    total.notes.slice(0, 5).map((note) => h("p.note.doubt", note)),
+    total.notes.slice(0, MOST_NOTES).map((note) => h("p.note.doubt", note)),
+    total.notes.length > MOST_NOTES && h("p.note.doubt", `And ${total.notes.length - MOST_NOTES} more.`),
     uncertainty?.notes.map((note) => h("p.note", h("small", note))),
   );
 }

@@ -42,8 +42,8 @@ function verdict() {
 
 function day(total, units) {
   if (total.coverage === 0 && !total.mass) {
-    // A gas meter that is read has its volume, though no mass until it has an analysis.
-    const why = h("small.doubt", total.gas_volume ? "needs an analysis" : "no readings");
+    // A gas meter that is read has its volume, even while it has no mass.
+    const why = h("small.doubt", total.needs_analysis ? "needs an analysis" : "no readings");
     return { mass: [amount(null), why], volume: total.gas_volume ? amount(total.gas_volume, units.gas_volume) : amount(null) };
   }
   const volume = total.gas_volume != null ? [total.gas_volume, units.gas_volume] : [total.volume, units.volume];
