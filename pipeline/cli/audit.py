@@ -25,7 +25,7 @@ def audit(
     from pipeline.books.effects import EFFECTS
     from pipeline.ledger import records
 
-    form = chosen(form, output)
+    form = chosen(form, output, config)
     with open_books(config) as books, books.db.reading():
         if kind and kind not in (
             kinds := sorted({*EFFECTS, "acknowledgement", "shelving", *records.kinds(books.db)})

@@ -5,7 +5,7 @@ import typer
 
 from pipeline.cli.output import remark
 from pipeline.cli.plant_options import PLANT_FILE, Config, open_books
-from pipeline.cli.stored import stored_books
+from pipeline.cli.stored import in_fleet, stored_books
 from schemas import times
 from schemas.errors import InputError
 
@@ -54,7 +54,12 @@ def restore(
 def prune(config: Config = PLANT_FILE) -> None:
     """Apply [retention] now. A running service does so by itself."""
     from pipeline.books import retention
+    from pipeline.books.plant_file import read_plant_file
 
+    if in_fleet(read_plant_file(config).plant.data_dir):
+        raise InputError(
+            "this plant is in a fleet, which keeps every reading and prunes nothing", place=config
+        )
     with open_books(config) as books:
         if books.file.retention.raw_readings is None:
             raise InputError(

@@ -25,7 +25,7 @@ def balance(
     from pipeline.books import balance as books_balance
     from pipeline.reports.balance import document, rows
 
-    form = chosen(form, output)
+    form = chosen(form, output, config)
     with open_books(config) as books:
         first, last = period(books, day if day or month or start or end else "yesterday", month, start, end)
         running = books_balance.so_far(first, last, times.now())

@@ -30,7 +30,7 @@ def close(
     from pipeline.books import closings
     from pipeline.reports import ticket_closing
 
-    form = chosen(form, output)
+    form = chosen(form, output, config)
     if listed and any((day, month, start, end, show)):
         raise InputError("--list lists every closed period", remedy="For one, give the period and --show.")
     with open_books(config) as books:

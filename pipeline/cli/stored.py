@@ -13,20 +13,24 @@ if TYPE_CHECKING:
     from pipeline.books.books import Books
 
 
+def in_fleet(data_dir: Path) -> bool:
+    from pipeline.ledger.replica import MARKER
+
+    return bool(os.environ.get("NGLFLOW_NATS")) or (data_dir / MARKER).exists()
+
+
 @contextmanager
 def stored_books(config: Path) -> Iterator["Books"]:
     from pipeline.books.books import Books
     from pipeline.books.plant_file import read_plant_file
     from pipeline.ledger.database import FILE_NAME, StorageError
-    from pipeline.ledger.replica import MARKER
 
     file = read_plant_file(config)
     folder = file.plant.data_dir
-    in_fleet = os.environ.get("NGLFLOW_NATS") or (folder / MARKER).exists()
-    if not (in_fleet or (folder / FILE_NAME).is_file()):
+    if not (in_fleet(folder) or (folder / FILE_NAME).is_file()):
         raise InputError("there is no ledger", place=folder, remedy="Check data_dir in the plant file.")
     try:
-        with open_books(config, load=False) if in_fleet else Books(file) as books:
+        with open_books(config, load=False) if in_fleet(folder) else Books(file) as books:
             yield books
     except StorageError as error:
         raise InputError(

@@ -28,7 +28,7 @@ def ticket(
     from pipeline.books import tickets
     from pipeline.reports.ticket import document
 
-    form = chosen(form, output)
+    form = chosen(form, output, config)
     if any((meter, day, month, start, end, batch, issue)) if number else not meter:
         raise InputError("which ticket is not clear", remedy="Give --meter and a period, or --number alone.")
     with open_books(config) as books:

@@ -1,3 +1,4 @@
+import re
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -123,12 +124,21 @@ def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> N
     ]
     if notes:
         print()
-    for start, note in notes[:_MOST_NOTES]:
+    for start, note in _foremost(notes):
         print(f"{times.local(start, plant.zone)}: {note}" if len(found) > 1 else note)
     if len(notes) > _MOST_NOTES:
-        print(f"And {len(notes) - _MOST_NOTES:,} more such notes: --format json has them all.")
+        print(f"And {len(notes) - _MOST_NOTES:,} more notes: --format json has them all.")
     if "conflicts" in extras:
         print("\nSome instants have two different values, and neither is counted. See `nglflow findings`.")
+
+
+def _foremost(notes: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """In order. The first of each kind has a place, so that one that every row has cannot hide a rare one."""
+    firsts: dict[str, int] = {}
+    for index, (_, note) in enumerate(notes):
+        firsts.setdefault(re.sub(r"[-+\d,.]", "", note), index)
+    shown = list(dict.fromkeys([*firsts.values(), *range(len(notes))]))[:_MOST_NOTES]
+    return [notes[index] for index in sorted(shown)]
 
 
 def _heading(name: str, figure: dict[str, Any]) -> str:
