@@ -70,7 +70,7 @@ class Chores:
 
 class Keeper:
     def __init__(self, cluster: Cluster, file: PlantFile, folder: Path, listen: str, chores: Chores) -> None:
-        self._cluster, self.file, self._folder, self._chores = cluster, file, folder, chores
+        self._cluster, self.file, self.folder, self._chores = cluster, file, folder, chores
         self.plant, self._listen = file.plant.id, listen
         self.offered, self.ready, self.gone = True, False, False
         self.tenure: Tenure | None = None
@@ -136,7 +136,7 @@ class Keeper:
                 self.offered = True
 
     def _stay_away_if_gone(self) -> None:
-        stream = PlantStream(self._cluster, self.plant, self._folder)
+        stream = PlantStream(self._cluster, self.plant, self.folder)
         while not self._stopping.is_set():
             with suppress(Unconfirmed):
                 self.gone = bool(moving.whereabouts(stream))
@@ -147,7 +147,7 @@ class Keeper:
             self._stopping.wait(LEASE)
 
     def _view(self) -> View:
-        return View(self._cluster, self.file, self._folder, of_worker=True)
+        return View(self._cluster, self.file, self.folder, of_worker=True)
 
     def _follow(self) -> None:
         while not self._chores.following.acquire(timeout=BEAT / 2):

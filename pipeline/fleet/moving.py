@@ -66,9 +66,7 @@ def join(cluster: Cluster, file: PlantFile, author: str) -> Path:
                 _hand_in(stream, books, author)
         marker.write(folder, cluster.access)
         kept = Path(tempfile.mkdtemp(prefix=f"before-fleet-{times.iso(times.now())[:10]}-", dir=folder))
-        for name in snapshots.LEDGER_FILES:
-            with suppress(FileNotFoundError):
-                (folder / name).rename(kept / name)
+        snapshots.set_aside(folder, kept)
     return kept
 
 

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import zstandard
@@ -84,3 +84,10 @@ def install(source: Path, folder: Path) -> None:
     for name in LEDGER_FILES:
         (folder / name).unlink(missing_ok=True)
     (source / FILE_NAME).rename(folder / FILE_NAME)
+
+
+def set_aside(folder: Path, kept: Path) -> None:
+    """Move the folder's ledger to another."""
+    for name in LEDGER_FILES:
+        with suppress(FileNotFoundError):
+            (folder / name).rename(kept / name)

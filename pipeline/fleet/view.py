@@ -8,6 +8,7 @@ import fcntl
 import logging
 import secrets
 import shutil
+import tempfile
 import threading
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -165,19 +166,36 @@ class View:
             return
         for leftover in self.folder.glob("copy-*"):
             shutil.rmtree(leftover, ignore_errors=True)
+        if self._of_worker:
+            self._rescue()
         snapshots.restore(self.stream, snapshot, place, self.folder)
         (self.folder / "condemned").unlink(missing_ok=True)
 
     def _sound_position(self) -> Position | None:
-        if (self.folder / "condemned").exists() or not (self.folder / FILE_NAME).exists():
+        position = None if (self.folder / "condemned").exists() else self._stored_position()
+        return position if position and self._follows(position) else None
+
+    def _stored_position(self) -> Position | None:
+        if not (self.folder / FILE_NAME).exists():
             return None
         try:
             with closing(Database(self.folder)) as db:
-                position = Position.of(db)
+                return Position.of(db)
         except (InputError, StorageError) as error:
             log.warning("%s; it will be made again", error)
             return None
-        return position if self._follows(position) else None
+
+    def _rescue(self) -> None:
+        """If the stream has lost what the view read from it, the view may be the only copy."""
+        if (position := self._stored_position()) and not self._follows(position):
+            kept = Path(tempfile.mkdtemp(prefix="rescued-", dir=self.folder))
+            snapshots.set_aside(self.folder, kept)
+            log.error(
+                "%s: the stream lacks entries that this worker has read, so totals may be short. "
+                "The view that has them is kept in %s",
+                self.stream.plant,
+                kept,
+            )
 
     def _follows(self, position: Position, patience: float = PATIENCE) -> bool:
         return bool(position.seq) and self.stream.id_at(position.seq, patience) == position.id

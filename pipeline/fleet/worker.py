@@ -150,6 +150,13 @@ class Worker:
         if (home / FILE_NAME).exists():
             self._move_in(file)
         elif moving.whereabouts(stream) is None:
+            if (view := keeper.folder / FILE_NAME).exists():
+                raise InputError(
+                    f"has a history of {keeper.plant!r}, but these servers have no such plant",
+                    place=view,
+                    remedy=f"Check --nats. If the servers have lost it, move {FILE_NAME}* to {home} to "
+                    "bring it in again. To begin with no history, delete it.",
+                )
             log.info("%s is new to the fleet, and begins with no history", keeper.plant)
             moving.found(stream, file, self.name, self._folder)
         with suppress(OSError):  # where it cannot be written, no ledger can be begun by mistake either

@@ -1,6 +1,7 @@
 """Views of one stream, as workers and commands have them, agree whatever happens between them."""
 
 import secrets
+import shutil
 from contextlib import ExitStack
 
 import numpy as np
@@ -14,12 +15,15 @@ from pipeline.fleet import moving, replay, snapshots
 from pipeline.fleet.cluster import MESSAGE_BYTES
 from pipeline.fleet.stream import PlantStream
 from pipeline.fleet.view import Deposed, View
+from pipeline.fleet.worker import Worker
 from pipeline.ledger import mirror, notices, outbox, records, rejects
+from pipeline.ledger.database import Database
 from pipeline.ledger.replica import Overtaken, Unconfirmed, fence
 from pipeline.sinks import influx
 from pipeline.sinks.influx import InfluxSink
 from pipeline.sinks.webhook import WebhookSink
 from schemas import times
+from schemas.errors import InputError
 from tests.alarms.test_delivery import hook  # noqa: F401
 from tests.fleet.rig import plant_file
 from tests.support.plants import CORIOLIS, T0, add_analysis, analysis, deliver, feed, frame, series, total
@@ -165,6 +169,31 @@ def test_a_damaged_view_is_made_again(fleet):
     (fleet.folder / "view" / "ledger.db").write_bytes(b"ruin" * 5000)
     with View(fleet.cluster, fleet.file, fleet.folder / "view") as view, Books(view.file) as books:
         assert total(books)["mass"] == pytest.approx(120)
+
+
+def test_a_view_outlives_the_loss_of_its_stream(fleet):
+    plant, cluster, disk = fleet.file.plant, fleet.cluster, fleet.folder / "worker"
+    folder = disk / "plants" / plant.id
+    with View(cluster, fleet.file, folder, of_worker=True) as view, Books(view.file) as books:
+        view.seize()
+        feed(books, series("FT", MINUTE, 2))
+
+    def lose():
+        cluster.wait(cluster.client.jetstream().delete_stream(fleet.stream.name))
+
+    lose()
+    with pytest.raises(InputError, match="no such plant"), Worker(cluster, [fleet.file], disk, "unused"):
+        pass
+    moving.found(fleet.stream, fleet.file, "a worker with an empty disk", fleet.folder)
+    with View(cluster, fleet.file, folder, of_worker=True):
+        [kept] = folder.glob("rescued-*")
+    with Books(fleet.file, Database(kept)) as books:
+        assert total(books)["mass"] == pytest.approx(120)
+
+    lose()
+    shutil.copytree(kept, plant.data_dir)
+    with Worker(cluster, [fleet.file], disk, "unused"):
+        assert total(fleet.open())["mass"] == pytest.approx(120)
 
 
 def test_an_old_holder_cannot_store_or_notify_and_its_successor_repeats_nothing(fleet_with, hook):  # noqa: F811
