@@ -1,10 +1,11 @@
 """The connection to the MQTT broker, kept up by a thread that also watches paho's own."""
 
 import logging
+import socket
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo
@@ -25,6 +26,31 @@ _MAX_QUEUED = 100  # messages in paho
 _WILL = b'{"online":false}'
 
 
+class _Client(Client):
+    """Tries the addresses of the broker's name in turn, beginning with the one that has rested longest.
+
+    Paho takes the first that accepts. A server that is hung, or cut off from its cluster, still does that.
+    """
+
+    tried: dict[object, float]
+
+    def _create_socket_connection(self) -> socket.socket:
+        found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
+        failure = OSError("its name has no address")
+        for family, *_, address in sorted(found, key=lambda each: self.tried.get(each[-1], 0)):
+            self.tried[address] = time.monotonic()
+            try:
+                with ExitStack() as stack:
+                    link = stack.enter_context(socket.socket(family))
+                    link.settimeout(self.connect_timeout)
+                    link.connect(address)
+                    stack.pop_all()
+                return link
+            except OSError as error:
+                failure = error
+        raise failure
+
+
 class Connection:
     def __init__(
         self, agent: Identity, settings: Broker, on_ack: Callable[[Ack], None], on_change: Callable[[], None]
@@ -35,6 +61,7 @@ class Connection:
         # The broker drops the older of two clients with one id, which clears a dead session of ours.
         self._client_id = f"nglflow-edge:{agent.plant}:{agent.id}"
         self._client: Client | None = None  # set while we are subscribed
+        self._tried: dict[object, float] = {}
         self._network: threading.Thread | None = None
         self._lost, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="broker", daemon=True)
@@ -90,7 +117,8 @@ class Connection:
 
     def _session(self) -> None:
         """A new client each time, so that nothing stale is left in its queues."""
-        client = Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
+        client = _Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
+        client.tried = self._tried
         client.on_connect, client.on_subscribe = self._connected, self._subscribed
         client.on_message, client.on_disconnect = self._received, lambda *_: self._lost.set()
         client.max_inflight_messages_set(_MAX_QUEUED)

@@ -204,3 +204,17 @@ def test_tls_with_a_client_certificate_and_a_password(tmp_path, certificates, mo
             wait_for(lambda: "Check username and password" in link.fault, 15)
         with connection(**right | {"ca_file": certificates / "stranger.pem"}) as link:
             wait_for(lambda: "certificate verify failed" in link.fault, 15)
+
+
+def test_a_server_that_only_accepts_does_not_hide_the_others_of_its_name(mosquitto, monkeypatch):
+    with Tcp(lambda _: bytes([0x20, 2, 0, 3])) as isolated:  # CONNACK: server unavailable
+        ports = isolated.server_address[1], mosquitto.port
+        found = [(socket.AF_INET, socket.SOCK_STREAM, 0, "", ("127.0.0.1", port)) for port in ports]
+        monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: found)
+        settings = Broker(url=f"mqtt://127.0.0.1:{ports[0]}")
+        connection = Connection(Identity(id="pi", plant="turns"), settings, print, lambda: None)
+        connection.start()
+        try:
+            wait_for(lambda: connection.online, 10)
+        finally:
+            connection.close(b"{}")
