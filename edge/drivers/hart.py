@@ -12,6 +12,11 @@ from schemas.fields import milliseconds
 from schemas.units import unit
 
 _UPDATE_FAILURE = 8  # a response code that only warns: the values are the previous ones
+# Inches of water of other temperatures, which a display shows alike. The scales are ratios of water's density.
+_OTHER_INCHES = {
+    1: "inH2O at 68 °F; for 60 °F, set unit_code = 1 and scale = 0.99919",
+    238: "inH2O at 4 °C; for 60 °F, set unit_code = 238 and scale = 1.00096",
+}
 _BAD_STATUS = {
     "current": codec.CURRENT_FIXED | codec.CURRENT_SATURATED,
     "pv": codec.PV_OUT_OF_LIMITS,
@@ -73,7 +78,8 @@ def _reading(
     else:
         agrees = any(_same_unit(name, point.unit) for name in codec.UNITS.get(code, ()))
     if not agrees:
-        name = codec.UNITS.get(code, ["not a known one; if it is right, set unit_code"])[0]
+        advice = _OTHER_INCHES.get(code, "not a known one; if it is right, set unit_code")
+        name = codec.UNITS.get(code, [advice])[0]
         return Reading(tag, at, None, f"the device's unit is code {code} ({name}), not {point.unit}")
     return reading(tag, at, value, point)
 

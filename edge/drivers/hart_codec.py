@@ -24,6 +24,7 @@ UNITS: dict[int, tuple[str, ...]] = {
     6: _PSI,
     7: ("bar", "barg", "bara"),
     12: ("kPa", "kPag", "kPaa"),
+    145: ("inH2O",),  # at 60 °F, as ours is
     175: ("psia",),
     237: ("MPa", "MPag"),
 } | {

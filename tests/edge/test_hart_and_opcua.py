@@ -93,3 +93,11 @@ def test_opcua_quality_and_types_over_an_encrypted_session(tmp_path, opcua, cert
         assert flow.value == 4.5 and "not a number" in name.fault and "BadNodeIdUnknown" in absent.fault
         opcua.set(4.5, status=0x40900000)
         assert "UncertainLastUsableValue" in device.poll().readings[0].fault
+
+
+@pytest.mark.parametrize(("code", "density"), [(1, 998.207), (238, 999.975)])  # kg/m³ at 20 °C and 4 °C
+def test_hart_inches_of_water_are_those_of_60_degrees(tmp_path, code, density):
+    point = 'dp = { variable = "pv", unit = "inH2O" }'
+    assert poll_hart(tmp_path, Transmitter((145, 100.0)), point) == ({"dp": 100.0}, None)
+    found, fault = poll_hart(tmp_path, Transmitter((code, 100.0)), point)
+    assert found == {"dp": None} and f"scale = {density / 999.016:.5f}" in fault
