@@ -147,9 +147,7 @@ class Worker:
             log.info("%s has left the fleet, and is served again if it joins", keeper.plant)
             keeper.offered = False
             return
-        if (home / FILE_NAME).exists():
-            self._move_in(file)
-        elif moving.whereabouts(stream) is None:
+        if not self._move_in(file) and moving.whereabouts(stream) is None:
             if (view := keeper.folder / FILE_NAME).exists():
                 raise InputError(
                     f"has a history of {keeper.plant!r}, but these servers have no such plant",
@@ -162,12 +160,26 @@ class Worker:
         with suppress(OSError):  # where it cannot be written, no ledger can be begun by mistake either
             marker.write(home, self.cluster.access)
 
-    def _move_in(self, file: PlantFile) -> None:
-        with (file.plant.data_dir / "join.lock").open("a") as turn:
-            fcntl.flock(turn, fcntl.LOCK_EX)  # workers on one machine may share the plant file
-            if (file.plant.data_dir / FILE_NAME).exists():
-                kept = moving.join(self.cluster, file, self.name)
-                log.warning("%s has moved in with its history; its old ledger is in %s", file.plant.id, kept)
+    def _move_in(self, file: PlantFile) -> bool:
+        """Whether the plant had a ledger of its own."""
+        home = file.plant.data_dir
+        try:
+            if not (home / FILE_NAME).exists():
+                return False
+            with (home / "join.lock").open("a") as turn:
+                fcntl.flock(turn, fcntl.LOCK_EX)  # workers on one machine may share the plant file
+                if (home / FILE_NAME).exists():
+                    kept = moving.join(self.cluster, file, self.name)
+                    log.warning(
+                        "%s has moved in with its history; its old ledger is in %s", file.plant.id, kept
+                    )
+        except OSError as error:
+            raise InputError(
+                f"its ledger cannot be moved into the fleet: {error.strerror}",
+                place=home,
+                remedy="Use `nglflow fleet join`, as a user who can write there.",
+            ) from None
+        return True
 
     def _resign(self) -> None:
         for keeper in self.keepers.values():

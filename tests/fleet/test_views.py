@@ -196,6 +196,13 @@ def test_a_view_outlives_the_loss_of_its_stream(fleet):
         assert total(fleet.open())["mass"] == pytest.approx(120)
 
 
+def test_a_ledger_that_a_worker_cannot_move_in_is_explained(fleet):
+    Books(fleet.file).db.close()
+    (fleet.file.plant.data_dir / "join.lock").mkdir()  # even root cannot write to that
+    with pytest.raises(InputError, match="fleet join"), Worker(fleet.cluster, [fleet.file], fleet.folder, ""):
+        pass
+
+
 def test_an_old_holder_cannot_store_or_notify_and_its_successor_repeats_nothing(fleet_with, hook):  # noqa: F811
     fleet = fleet_with(hook.table)
     old, sink = fleet.open(holder=True), WebhookSink(fleet.file.alarms.webhook)
