@@ -84,7 +84,7 @@ def create_app(worker: Worker, gates: Mapping[str, Gate]) -> FastAPI:
         return Response(_merged(texts), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/plants/{plant}/{_:path}")
-    @app.get("/api/v1/plants/{plant}/{_:path}")
+    @app.api_route("/api/v1/plants/{plant}/{_:path}", methods=["GET", "POST", "DELETE"])
     async def unknown(plant: str) -> Response:
         raise HTTPException(404, f"there is no plant {plant[:80]!r}. {_API} lists them.")
 

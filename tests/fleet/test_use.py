@@ -91,6 +91,7 @@ def test_any_worker_answers_for_any_plant(servers, tmp_path, monkeypatch):
         api, day = "/api/v1/plants/far", {"meter": "m", "from": "2026-01-01", "to": "2026-01-02"}
         assert client.get(f"{api}/totals", params=day).json()[0]["mass"] == pytest.approx(120)
         assert client.get("/api/v1/plants/none/totals").status_code == 404
+        assert client.post("/api/v1/plants/none/analyses").status_code == 404
         assert 'href="/plants/far/"' in client.get("/").text and "Fleet" in client.get("/plants/far/").text
         families = [family.name for family in text_string_to_metric_families(client.get("/metrics").text)]
         assert "nglflow_consuming" in families and len(families) == len(set(families))
