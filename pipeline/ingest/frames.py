@@ -1,6 +1,7 @@
 """Checks a frame, and sorts what can be counted from what must be kept aside."""
 
 import re
+import struct
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -50,7 +51,7 @@ def check(agent: str, payload: bytes, now: int, owners: Mapping[str, str]) -> Ar
         frame = Frame.model_validate_json(payload)
     except ValidationError as error:
         return Arrival(agent, payload, _identify(payload), [_complaint(error)])
-    arrival = Arrival(agent, payload, FrameId.model_construct(epoch=frame.epoch, seq=frame.seq))
+    arrival = Arrival(agent, payload, FrameId(epoch=frame.epoch, seq=frame.seq))
     if frame.clock == "wrong":
         arrival.problems.append("the agent's clock was known to be wrong, so its readings are not counted")
         return arrival
@@ -68,11 +69,20 @@ def check(agent: str, payload: bytes, now: int, owners: Mapping[str, str]) -> Ar
             "an analysis has an impossible molar mass (g/mol), density (kg/m³) or split (mol %)"
         )
     arrival.counts = [len(series.t) for series in sound]
-    arrival.t = np.fromiter(chain.from_iterable(series.t for series in sound), np.int64)
-    arrival.v = np.fromiter(chain.from_iterable(series.v for series in sound), np.float64)  # None becomes NaN
+    arrival.t, arrival.v = _arrays(sound)
     if len(arrival.t) and (arrival.t.min() < times.EARLIEST or arrival.t.max() > now + times.MAX_AHEAD):
         _drop_untimely(arrival, now)
     return arrival
+
+
+def _arrays(sound: Sequence[Series]) -> tuple[Times, Floats]:
+    """By way of `struct`, which is quicker than numpy at taking in a list."""
+    stamps = b"".join([struct.pack(f"{len(series.t)}q", *series.t) for series in sound])
+    try:
+        values = np.frombuffer(b"".join([struct.pack(f"{len(series.v)}d", *series.v) for series in sound]))
+    except struct.error:  # a failed reading is None, which becomes NaN
+        values = np.fromiter(chain.from_iterable(series.v for series in sound), np.float64)
+    return np.frombuffer(stamps, np.int64), values
 
 
 def _label(series: Series, agent: str, owners: Mapping[str, str]) -> tuple[str, str]:

@@ -80,12 +80,18 @@ def seal_one(db: Database, before: int) -> bool:
     )
     _, tag, unit, source = group
     t, v = codec.decode_all(db.execute(f"SELECT data, first {members}", *group))
+    db.execute(f"DELETE {members}", *group)
+    add_sealed(db, source, cut(tag, unit, *_without_repeats(t, v)))
+    return True
+
+
+def _without_repeats(t: Times, v: Floats) -> tuple[Times, Floats]:
+    if (t[1:] > t[:-1]).all():
+        return t, v
     order = np.lexsort((v, t))
     t, v = t[order], v[order]
     repeat = np.concatenate(([False], (t[1:] == t[:-1]) & (v.view(np.int64)[1:] == v.view(np.int64)[:-1])))
-    db.execute(f"DELETE {members}", *group)
-    add_sealed(db, source, cut(tag, unit, t[~repeat], v[~repeat]))
-    return True
+    return t[~repeat], v[~repeat]
 
 
 def load(db: Database, tag: str, first: int, last: int) -> list[Readings]:

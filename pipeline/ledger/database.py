@@ -33,6 +33,8 @@ class Database:
             )
             self.connection.execute("PRAGMA synchronous = FULL")  # an acknowledged frame survives a power cut
             self.connection.execute("PRAGMA journal_size_limit = 67108864")
+            # Some builds overwrite what is deleted, which would write every reading of the inbox twice.
+            self.connection.execute("PRAGMA secure_delete = OFF")
             self._migrate()
         except (OSError, sqlite3.DatabaseError) as error:
             cause = error.strerror if isinstance(error, OSError) else error

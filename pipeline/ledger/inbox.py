@@ -53,8 +53,11 @@ def take(db: Database) -> Iterator[tuple[Key, Times, Floats]]:
         if size >= _MOST_AT_ONCE:
             break
     db.execute("DELETE FROM inbox WHERE id <= ?", last)
-    label = np.repeat(np.array(labels, np.min_scalar_type(len(numbers))), np.array(counts, np.int64))
-    order = np.argsort(label, kind="stable")
+    label, count = np.array(labels, np.int64), np.array(counts, np.int64)
+    # The series are sorted, and each reading moves as far as its series does.
+    by_key = np.argsort(label, kind="stable")
+    moves = count.cumsum()[by_key] - count[by_key].cumsum()
+    order = moves.repeat(count[by_key]) + np.arange(count.sum())
     t, v = np.frombuffer(b"".join(stamps), "<i8")[order], np.frombuffer(b"".join(values), "<f8")[order]
-    ends = np.bincount(label, minlength=len(numbers)).cumsum().tolist()
+    ends = np.bincount(label, count, len(numbers)).astype(np.int64).cumsum().tolist()
     return ((key, t[a:b], v[a:b]) for key, a, b in zip(numbers, [0, *ends], ends, strict=False))

@@ -23,6 +23,7 @@ _RECONNECT = 0.5  # s
 _SUBSCRIBE_WITHIN = 20.0  # s from connecting, or we connect again
 # A group of frames is complete when none has come for _LULL, or at one of the limits.
 _LULL, _MOST_SECONDS, _MOST_BYTES = 0.002, 0.1, 4 * 2**20
+_BURST = 32  # messages read between looks at the clock
 _CATCHING_UP = 0.5  # s of reading while more than a group waits, to reach the frames behind a flood
 
 
@@ -89,7 +90,13 @@ class Link:
                 break
 
     def _read(self, wait: float) -> bool:
-        if self._client.loop(wait) == MQTTErrorCode.MQTT_ERR_SUCCESS:
+        heard, outcome = self._heard, self._client.loop(wait)
+        # While messages follow each other, asking the socket first whether it has one would only slow us.
+        for _ in range(_BURST):
+            if outcome != MQTTErrorCode.MQTT_ERR_SUCCESS or self._heard == heard or self._waiting.full:
+                break
+            heard, outcome = self._heard, self._client.loop_read()
+        if outcome == MQTTErrorCode.MQTT_ERR_SUCCESS:
             return True
         self._give_up(
             "the connection to the broker was lost"
