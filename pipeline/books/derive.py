@@ -18,6 +18,7 @@ from pipeline.books.effects import EFFECTS, readings_changed
 from pipeline.ledger import (
     analyses,
     chunks,
+    codec,
     dirty,
     entries,
     findings,
@@ -39,6 +40,9 @@ from schemas.meters.base import Meter
 from schemas.times import EARLIEST, HOUR, LATEST, MINUTE, ceil, floor, iso
 
 log = logging.getLogger(__name__)
+
+# What one meter's damaged rows or unforeseen figures raise, as against a failure of the whole ledger.
+METER_FAULTS = (*codec.DAMAGE, ArithmeticError, LookupError, AssertionError, AttributeError, RuntimeError)
 
 _SLICE = 6 * HOUR  # at 1 Hz its arrays stay in the processor's cache
 _FROZEN_SLICE = 240 * HOUR
@@ -81,7 +85,11 @@ def compute(books: Books, seconds: float, meter: str | None = None) -> None:
     with books.db.writing():
         deadline = time.monotonic() + seconds
         while job := dirty.take(books.db, meter):
-            resume = _compute_slice(books, *job)
+            try:
+                resume = _compute_slice(books, *job)
+            except METER_FAULTS:
+                dirty.mark(books.db, *job)  # for a caller that goes on with its transaction
+                raise
             dirty.mark(books.db, job.meter, resume, job.end)
             if time.monotonic() > deadline:
                 break

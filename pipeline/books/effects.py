@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from pipeline.books import samples
 from pipeline.books.books import Books, edit_of
-from pipeline.ledger import analyses, chunks, dirty, entries, issued, outbox, pruned, records
+from pipeline.ledger import analyses, chunks, codec, dirty, entries, issued, outbox, pruned, records
 from pipeline.ledger.entries import Entry
 from pipeline.ledger.records import Record
 from pipeline.metering.constants import on_record
@@ -65,7 +65,12 @@ def depending_on(books: Books, stretches: Iterable[tuple[str, int, int]]) -> Ite
             meter = era.meter
             way = (meter.inputs[role], meter.max_gap_ms, needs(meter, role), meter.delay_of(role))
             if way not in reaches:
-                reaches[way] = samples.reach(books.db, era, role, first, last)
+                try:
+                    reaches[way] = samples.reach(books.db, era, role, first, last)
+                except (
+                    codec.DAMAGE
+                ):  # it will stop this meter, but must not stop the others' readings from being filed
+                    reaches[way] = EARLIEST, LATEST
             start, end = reaches[way]
             start, end = max(start, era.start), min(end, era.end)
             if meter_id in history.tanks:

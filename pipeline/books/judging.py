@@ -43,12 +43,16 @@ def rebuild(books: Books) -> None:
 
 
 def step(books: Books, meter_id: str) -> bool:
-    """Judge the earliest of what changed, a day or so at most. True if the meter is now up to date."""
+    """Judge the earliest of what changed, a day or so at most. True if there is no more that can be done now."""
     db = books.db
     with db.writing():
         outbox.subscribe(db, alarms.READER)
         if dirty.any_left(db, meter_id):
-            derive.compute(books, 0.0, meter_id)
+            try:
+                derive.compute(books, 0.0, meter_id)
+            except derive.METER_FAULTS:
+                # Whoever derives reports this. Raised here, it would undo the meters judged along with this one.
+                return True
             if dirty.any_left(db, meter_id):
                 return False
         eras, before = books.history.eras(meter_id), alarms.progress(db, meter_id)

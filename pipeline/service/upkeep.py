@@ -13,13 +13,17 @@ _SHORTEST_ROUND, _LONGEST_ROUND = 1.0, 20.0  # s from one filing of the inbox to
 _SHARE = 0.2  # of the time that rounds should take: a large plant gets fewer of them
 _SEAL_AFTER = 2 * times.MINUTE  # from the end of an hour, for its last frames to come
 _SEAL_EVERY = 60.0  # s
+_SEAL_OVERDUE = (
+    600.0  # s after which it goes first, or a meter that cannot be computed would put it off for ever
+)
 _PRUNE_EVERY = 6 * 3600.0  # s
 
 
 class Upkeep:
     def __init__(self, books: Books) -> None:
         self._books = books
-        self._round_began = self._next_sealing = self._next_pruning = self._spent = 0.0
+        self._round_began = self._next_pruning = self._spent = 0.0
+        self._next_sealing = time.monotonic()
         self._filing_up_to = 0
         self._pruning: Iterator[int] = iter(())
 
@@ -30,7 +34,7 @@ class Upkeep:
             self._round_began, self._spent, self._filing_up_to = began, 0.0, inbox.newest(books.db)
         if inbox.holds(books.db, self._filing_up_to):
             derive.file_inbox(books)
-        elif dirty.any_left(books.db):
+        elif dirty.any_left(books.db) and began < self._next_sealing + _SEAL_OVERDUE:
             derive.compute(books, _TURN)
         elif began >= self._next_sealing:
             self._seal(began)
