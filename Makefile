@@ -16,6 +16,9 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/.test
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
 chaos: .venv/.test
 	$(BIN)/python -m benchmarks.chaos $(ARGS)
 

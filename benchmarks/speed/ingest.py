@@ -58,7 +58,7 @@ def subscriber_rate(broker, kind, messages, readings):
 
 
 def pipeline_cost(folder, broker, frames):
-    """Seconds, and the peak MB of the service with its embedded broker, if it uses that."""
+    """Seconds, and the peak MB of the service and of its embedded broker."""
     seconds = len(frames[0]) * 60 - 1
     with Pipeline(folder, plant.meters(AGENTS), broker=broker) as service:
         with Books(read_plant_file(service.config)) as books:
@@ -69,11 +69,11 @@ def pipeline_cost(folder, broker, frames):
         totals = [service.total(0, seconds + 1, f"m{n}") for n in range(AGENTS)]
         took = time.perf_counter() - began
         pids = service.child.pid, *processes.children(service.child.pid)
-        peak = sum(map(processes.megabytes, pids))
+        peaks = list(map(processes.megabytes, pids))
     for total in totals:
         assert total["components"]["C3"]["volume"] > 0
         assert abs(total["coverage"] - seconds / (seconds + 1)) < 1e-9, "readings were lost"
-    return took, peak
+    return took, peaks[0], sum(peaks[1:])
 
 
 def measure(folder: Path):
@@ -95,8 +95,8 @@ def measure(folder: Path):
     with Mosquitto(folder) as broker:
         naive = subscriber_rate(broker, "per-reading", singles, sum(map(len, singles)))
         validating = subscriber_rate(broker, "validate", frames, readings)
-        short, _ = pipeline_cost(folder / "tenth", broker, tenth)
-        seconds, peak = pipeline_cost(folder / "whole", broker, frames)
+        short, *_ = pipeline_cost(folder / "tenth", broker, tenth)
+        seconds, peak, _ = pipeline_cost(folder / "whole", broker, frames)
     rate = readings / seconds
     yield Row(
         f"MQTT to durable component volumes, {readings / 1e6:.0f}M readings",
@@ -125,12 +125,12 @@ def measure(folder: Path):
         "linear",
         seconds < LINEAR * short,
     )
-    seconds, peak = pipeline_cost(folder / "embedded", None, frames)
+    seconds, peak, embedded = pipeline_cost(folder / "embedded", None, frames)
     yield Row(
         "The same through the embedded broker, whose memory counts",
-        f"{readings / seconds:,.0f} readings/s in {peak:.0f} MB",
+        f"{readings / seconds:,.0f} readings/s in {peak + embedded:.0f} MB (broker: {embedded:.0f})",
         target="200,000 in 300 MB",
-        met=readings / seconds >= 200_000 and peak < 300,
+        met=readings / seconds >= 200_000 and peak + embedded < 300,
     )
 
 

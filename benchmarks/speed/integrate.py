@@ -64,7 +64,7 @@ def measure(folder: Path):
             theirs >= 5 * ours,
         )
     inputs = readings(10 * READINGS, lag)
-    longer = timed(lambda: masses(meter, inputs))
+    longer = timed(lambda: masses(meter, inputs), RUNS)
     yield Row("The same with ten times the readings", f"{longer:.2f} s", "", "linear", longer < LINEAR * ours)
 
 
