@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from pipeline.cli.output import remark
-from pipeline.cli.plant_options import PLANT_FILE, Config, open_books
-from pipeline.cli.stored import in_fleet, stored_books
+from pipeline.cli.plant_options import PLANT_FILE, Config, in_fleet, open_books
+from pipeline.cli.stored import stored_books
 from schemas import times
 from schemas.errors import InputError
 

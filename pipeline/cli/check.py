@@ -2,7 +2,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from pipeline.cli.output import Format, FormatOption, emit
-from pipeline.cli.plant_options import PLANT_FILE, Config
+from pipeline.cli.plant_options import PLANT_FILE, Config, in_fleet
+from pipeline.cli.stored import stored_books
 
 if TYPE_CHECKING:
     from schemas.plant import PlantFile
@@ -11,15 +12,14 @@ if TYPE_CHECKING:
 def check(config: Config = PLANT_FILE, form: FormatOption = Format.TABLE) -> None:
     """Check the plant file, and show what loading it would change. Stores nothing."""
     from pipeline.books import settings
-    from pipeline.books.books import Books
     from pipeline.books.plant_file import read_plant_file
     from pipeline.books.provings import overruled
     from pipeline.ledger.database import FILE_NAME
 
     file = read_plant_file(config)
     changes, advice = [], list(_advice(file))
-    if (file.plant.data_dir / FILE_NAME).exists():
-        with Books(file) as books:
+    if in_fleet(file.plant.data_dir) or (file.plant.data_dir / FILE_NAME).exists():
+        with stored_books(config) as books:
             if not settings.is_new(books):
                 changes = [settings.describe(change) for change in settings.unrecorded(books)]
                 advice += overruled(books)

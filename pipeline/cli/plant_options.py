@@ -38,6 +38,12 @@ def author(name: str = "") -> str:
         return "unknown"
 
 
+def in_fleet(data_dir: Path) -> bool:
+    from pipeline.ledger.replica import MARKER
+
+    return bool(os.environ.get("NGLFLOW_NATS")) or (data_dir / MARKER).exists()
+
+
 @contextmanager
 def open_books(config: Path, *, load: bool = True) -> Iterator["Books"]:
     """The plant's books. An edit to the plant file is recorded first, unless `load` is false.
@@ -48,10 +54,9 @@ def open_books(config: Path, *, load: bool = True) -> Iterator["Books"]:
     from pipeline.books.books import Books
     from pipeline.books.plant_file import read_plant_file
     from pipeline.ledger.database import StorageError
-    from pipeline.ledger.replica import MARKER
 
     file = read_plant_file(config)
-    if os.environ.get("NGLFLOW_NATS") or (file.plant.data_dir / MARKER).exists():
+    if in_fleet(file.plant.data_dir):
         from pipeline.fleet.remote import fleet_books
 
         with fleet_books(file) as books:

@@ -1,22 +1,15 @@
 """Opens a ledger for the commands that must neither start one nor add to it."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pipeline.cli.plant_options import open_books
+from pipeline.cli.plant_options import in_fleet, open_books
 from schemas.errors import InputError
 
 if TYPE_CHECKING:
     from pipeline.books.books import Books
-
-
-def in_fleet(data_dir: Path) -> bool:
-    from pipeline.ledger.replica import MARKER
-
-    return bool(os.environ.get("NGLFLOW_NATS")) or (data_dir / MARKER).exists()
 
 
 @contextmanager

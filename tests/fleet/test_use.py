@@ -52,6 +52,7 @@ def test_a_plant_moves_in_is_changed_from_elsewhere_and_moves_out(servers, tmp_p
     laptop = write_plant(tmp_path / "laptop", CORIOLIS + "meter_factor = 1.01")
     with monkeypatch.context() as patch:
         patch.setenv("NGLFLOW_NATS", servers.urls)
+        assert cli_json("check", "-c", laptop)["changes"] == ["meters.m.meter_factor: 1.0 → 1.01"]
         cli("apply", "-c", laptop, "--from", "2026-01-01", "--reason", "proved")
         cli("close", "-c", laptop, "--day", "2026-01-01")
     assert "differs from the fleet's settings" in cli("totals", "-c", home, *DAY).stderr
