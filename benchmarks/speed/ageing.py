@@ -16,7 +16,7 @@ from tests.support.plants import Pipeline, deliver, open_plant
 
 YOUNG, OLD = 73, 730  # days
 STEP = 30 * SECOND  # rows, which are what could slow a query, go by the hour and not by the reading
-FRAMES, STARTS = 200, 3
+FRAMES, STARTS = 200, 5
 SAME = 1.25  # the ratio that noise may give
 
 

@@ -17,6 +17,7 @@ from benchmarks.speed import plant, processes
 from benchmarks.speed.baselines import subscribers
 from benchmarks.speed.sender import Sender
 from benchmarks.speed.table import LINEAR, Row, report
+from edge.uplink import BACKLOG_WINDOW
 from pipeline.books.books import Books
 from pipeline.books.plant_file import read_plant_file
 from schemas.times import DAY, MINUTE, SECOND
@@ -26,19 +27,18 @@ from tests.support.servers import Mosquitto
 AGENTS, FRAMES = 10, 4200  # frames of each agent
 READINGS_IN_FRAME = 240
 SINGLES = 2000  # seconds of each agent, a message for each reading
-IN_FLIGHT = 200  # messages of each agent
 PATIENCE = 300  # s
 
 
 def send(port, messages, progress):
-    """Publish each agent's messages as fast as they are acknowledged: `progress` says by whom."""
+    """Publish as an agent drains its backlog, as fast as messages are acknowledged: `progress` says by whom."""
     deadline = time.monotonic() + PATIENCE
     with ExitStack() as stack:
         senders = {stack.enter_context(closing(Sender(port, f"a{n}"))): own for n, own in enumerate(messages)}
         while any(progress(sender) < len(own) for sender, own in senders.items()):
             assert time.monotonic() < deadline, "not every message was acknowledged"
             for sender, own in senders.items():
-                if due := own[sender.sent : progress(sender) + IN_FLIGHT]:
+                if due := own[sender.sent : progress(sender) + BACKLOG_WINDOW]:
                     sender.publish(due)
             for sender in select.select(list(senders), [], [], 1)[0]:
                 sender.read()
