@@ -12,7 +12,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from pipeline.books import derive, judging
+from pipeline.books import derive
+from pipeline.books.alarming import judging
 from tests.alarms.line import DAY, HOUR, METER, Line, analyse, listed, load
 from tests.support.plants import feed, open_plant, series
 

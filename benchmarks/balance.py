@@ -19,8 +19,8 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.books import derive
-from pipeline.books.balance import as_json, balance
-from pipeline.books.imports import Staging
+from pipeline.books.accounting.balance import as_json, balance
+from pipeline.books.importing.imports import Staging
 from pipeline.books.totals import totals
 from pipeline.calc.propagation import K_95
 from pipeline.demo import history

@@ -24,7 +24,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 from pipeline.books import derive
 from pipeline.books.books import Books
-from pipeline.books.imports import Staging
+from pipeline.books.importing.imports import Staging
 from pipeline.books.live import Live, Reading
 from pipeline.demo import history
 from pipeline.service.broker import claim

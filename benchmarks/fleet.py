@@ -17,9 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.books import derive, judging, settings
+from pipeline.books import derive, settings
+from pipeline.books.alarming import judging
 from pipeline.books.books import Books
-from pipeline.books.imports import Staging
+from pipeline.books.importing.imports import Staging
 from pipeline.books.plant_file import read_plant_file
 from schemas import times
 from tests.fleet.rig import Agent, Servers, Worker, plant_file, settled

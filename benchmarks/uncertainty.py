@@ -12,8 +12,9 @@ from time import process_time
 
 import numpy as np
 
-from pipeline.books import derive, reviews
-from pipeline.books.imports import Staging
+from pipeline.books import derive
+from pipeline.books.importing import reviews
+from pipeline.books.importing.imports import Staging
 from pipeline.books.totals import totals
 from pipeline.books.uncertainty import of_total
 from schemas.times import DAY, MINUTE

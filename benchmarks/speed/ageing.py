@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.speed import plant
 from benchmarks.speed.table import Row, report, timed
-from pipeline.books import judging
+from pipeline.books.alarming import judging
 from schemas import times
 from schemas.times import DAY, HOUR, MINUTE, SECOND
 from tests.support.plants import Pipeline, deliver, open_plant

@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.speed import plant, processes
 from benchmarks.speed.sender import Sender
 from benchmarks.speed.table import Row, report
-from pipeline.books import judging
+from pipeline.books.alarming import judging
 from pipeline.books.books import Books
 from pipeline.ledger import alarms, intervals, outbox
 from schemas import times

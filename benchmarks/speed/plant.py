@@ -4,7 +4,7 @@ import numpy as np
 from pydantic_core import to_json
 
 from pipeline.books import analyses, derive
-from pipeline.books.imports import Staging
+from pipeline.books.importing.imports import Staging
 from schemas.times import DAY, HOUR
 from tests.support.plants import analysis
 

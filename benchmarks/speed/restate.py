@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.speed import plant
 from benchmarks.speed.table import Row, report, timed
-from pipeline.books import judging
+from pipeline.books.alarming import judging
 from pipeline.books.totals import totals
 from schemas.times import DAY, SECOND
 from tests.support.plants import T0, open_plant

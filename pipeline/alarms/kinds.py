@@ -20,7 +20,7 @@ KINDS: dict[str, Priority] = {
     "spool_filling": "medium",
     "clock_fault": "medium",
     "sink_failing": "medium",
-    # Of a node, from each contract day's balance: see books/daily_balance.py.
+    # Of a node, from each contract day's balance: see books/accounting/daily_balance.py.
     "plant_imbalance": "medium",
 }
 

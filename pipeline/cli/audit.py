@@ -21,7 +21,7 @@ def audit(
     output: Output = None,
 ) -> None:
     """Who changed what, when and why."""
-    from pipeline.books.audit import trail
+    from pipeline.books.accounting.audit import trail
     from pipeline.books.effects import EFFECTS
     from pipeline.ledger import records
 

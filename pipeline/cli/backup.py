@@ -53,7 +53,7 @@ def restore(
 
 def prune(config: Config = PLANT_FILE) -> None:
     """Apply [retention] now. A running service does so by itself."""
-    from pipeline.books import retention
+    from pipeline.books.accounting import retention
     from pipeline.books.plant_file import read_plant_file
 
     if in_fleet(read_plant_file(config).plant.data_dir):

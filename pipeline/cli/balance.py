@@ -22,7 +22,7 @@ def balance(
     output: Output = None,
 ) -> None:
     """Gain or loss against its uncertainty, recovery, and suspect meters. By default, yesterday's."""
-    from pipeline.books import balance as books_balance
+    from pipeline.books.accounting import balance as books_balance
     from pipeline.reports.balance import document, rows
 
     form = chosen(form, output, config)

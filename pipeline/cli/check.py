@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 def check(config: Config = PLANT_FILE, form: FormatOption = Format.TABLE) -> None:
     """Check the plant file, and show what loading it would change. Stores nothing."""
     from pipeline.books import settings
+    from pipeline.books.importing.provings import overruled
     from pipeline.books.plant_file import read_plant_file
-    from pipeline.books.provings import overruled
     from pipeline.ledger.database import FILE_NAME
 
     file = read_plant_file(config)

@@ -27,7 +27,7 @@ def close(
     output: Output = None,
 ) -> None:
     """Freeze a period's tickets for good, and take up the adjustments to earlier ones."""
-    from pipeline.books import closings
+    from pipeline.books.accounting import closings
     from pipeline.reports import ticket_closing
 
     form = chosen(form, output, config)

@@ -29,7 +29,7 @@ def correct(
     config: Config = PLANT_FILE,
 ) -> None:
     """Correct a meter's mass by hand. The original is kept, and `withdraw` brings it back."""
-    from pipeline.books import audit, corrections
+    from pipeline.books.accounting import audit, corrections
     from pipeline.ledger import issued
 
     if bool(total) == bool(add):

@@ -3,7 +3,8 @@ from pipeline.cli.plant_options import PLANT_FILE, Config, open_books, publish
 
 def rebuild(config: Config = PLANT_FILE) -> None:
     """Derive every interval and alarm again from the records, and send them all to InfluxDB again."""
-    from pipeline.books import derive, judging
+    from pipeline.books import derive
+    from pipeline.books.alarming import judging
     from pipeline.ledger import replica
 
     with open_books(config) as books:

@@ -25,7 +25,7 @@ def ticket(
     output: Output = None,
 ) -> None:
     """A meter's quantity record for a period or a batch."""
-    from pipeline.books import tickets
+    from pipeline.books.accounting import tickets
     from pipeline.reports.ticket import document
 
     form = chosen(form, output, config)

@@ -9,7 +9,7 @@ from pipeline.cli.stored import stored_books
 from schemas.errors import InputError
 
 if TYPE_CHECKING:
-    from pipeline.books.verify import Verification
+    from pipeline.books.accounting.verify import Verification
 
 
 def verify(
@@ -23,7 +23,7 @@ def verify(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Check the hash chains, and work out every interval again. Exits with 1 if anything differs."""
-    from pipeline.books.verify import verify as check
+    from pipeline.books.accounting.verify import verify as check
 
     if not all(re.fullmatch(r"[0-9a-fA-F]{64}", text.strip()) for text in head or ()):
         raise InputError("a head has 64 hexadecimal digits", place="--head", remedy="Copy it whole.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.books import analyses, derive, settings
 from pipeline.books.books import Books
-from pipeline.books.imports import Staging
+from pipeline.books.importing.imports import Staging
 from pipeline.books.plant_file import read_plant_file
 from pipeline.demo import lab
 from pipeline.demo.flowsheet import STREAMS

@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from pipeline.books import alarms
+from pipeline.books.alarming import alarms
 from pipeline.books.books import Books
 from pipeline.books.live import Live
-from pipeline.books.rates import mass_rate
 from pipeline.books.totals import as_derived
+from pipeline.books.views.rates import mass_rate
 from pipeline.demo.flowsheet import TANK
 from pipeline.metering.periods import contract_day, day_start
 from pipeline.metering.totals import Total

@@ -9,7 +9,8 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.books import announcements, judging, settings
+from pipeline.books import settings
+from pipeline.books.alarming import announcements, judging
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.fleet import moving, replay, snapshots

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from pipeline.books import derive, intake, journal, judging
+from pipeline.books import derive, intake, journal
+from pipeline.books.alarming import judging
 from pipeline.books.books import Books
 from pipeline.fleet.position import Diverged, Position
 from pipeline.ledger import mirror, outbox, points, replica

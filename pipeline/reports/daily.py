@@ -3,8 +3,8 @@
 from datetime import timedelta
 from pathlib import Path
 
-from pipeline.books import changed_days
-from pipeline.books.balance import as_json, balance
+from pipeline.books.accounting import changed_days
+from pipeline.books.accounting.balance import as_json, balance
 from pipeline.books.books import Books
 from pipeline.reports.balance import rendered
 from pipeline.reports.forms import Form

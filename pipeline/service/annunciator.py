@@ -5,10 +5,10 @@ import logging
 import time
 from collections import deque
 
-from pipeline.books import alarms, announcements, judging
+from pipeline.books.alarming import alarms, announcements, judging
+from pipeline.books.alarming.watch import Watch
 from pipeline.books.books import Books
 from pipeline.books.live import Live
-from pipeline.books.watch import Watch
 from pipeline.ledger import replica
 from pipeline.service.link import Channel
 from schemas import times

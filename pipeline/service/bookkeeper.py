@@ -33,7 +33,7 @@ def run(file: PlantFile, live: Live, stop: threading.Event) -> None:
 
 def turn(books: Books, live: Live) -> bool:
     """Do a day's worth of what is due. False if nothing was. A part that fails holds up no other."""
-    from pipeline.books import daily_balance
+    from pipeline.books.accounting import daily_balance
     from pipeline.reports import daily
 
     now = times.now()

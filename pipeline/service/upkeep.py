@@ -3,7 +3,8 @@
 import time
 from collections.abc import Iterator
 
-from pipeline.books import derive, retention
+from pipeline.books import derive
+from pipeline.books.accounting import retention
 from pipeline.books.books import Books
 from pipeline.ledger import chunks, dirty, inbox
 from schemas import times

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from pipeline.books import daily_balance
+from pipeline.books.accounting import daily_balance
 from pipeline.books.books import Books
 from pipeline.books.live import Live
 from pipeline.ledger import mirror, outbox, points, rejects, replica

@@ -6,10 +6,10 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from pipeline.books.announcements import standing
+from pipeline.books.alarming.announcements import standing
 from pipeline.books.books import Books
 from pipeline.books.live import Live
-from pipeline.books.rates import mass_rate
+from pipeline.books.views.rates import mass_rate
 from pipeline.ledger import intervals, notices, outbox, rejects
 from schemas import times
 

@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from pipeline.books import alarms
-from pipeline.books.overview import Overview
+from pipeline.books.alarming import alarms
+from pipeline.books.views.overview import Overview
 from pipeline.web.site import Site
 from schemas import times
 

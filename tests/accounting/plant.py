@@ -4,7 +4,7 @@ import numpy as np
 
 from pipeline.books import settings
 from pipeline.books.books import Books
-from pipeline.books.imports import Staging
+from pipeline.books.importing.imports import Staging
 from pipeline.books.plant_file import read_plant_file
 from tests.support.plants import CORIOLIS, T0, write_plant
 

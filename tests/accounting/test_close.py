@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pipeline.books import closings, corrections, derive, journal, tickets
+from pipeline.books import derive, journal
+from pipeline.books.accounting import closings, corrections, tickets
+from pipeline.books.accounting.verify import verify
 from pipeline.books.books import Books
 from pipeline.books.plant_file import read_plant_file
-from pipeline.books.verify import verify
 from pipeline.ledger import records
 from pipeline.reports import ticket_closing
 from schemas.errors import InputError

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pipeline.books import alarms, closings, corrections, derive, journal, judging, retention, tickets
+from pipeline.books import derive, journal
+from pipeline.books.accounting import closings, corrections, retention, tickets
+from pipeline.books.accounting.verify import verify
+from pipeline.books.alarming import alarms, judging
 from pipeline.books.books import Books
 from pipeline.books.plant_file import read_plant_file
 from pipeline.books.totals import totals
-from pipeline.books.verify import verify
 from pipeline.ledger import chains
 from pipeline.service.upkeep import Upkeep
 from schemas import times

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 from pytest import approx
 
-from pipeline.books import corrections, tickets
+from pipeline.books.accounting import corrections, tickets
 from pipeline.reports import ticket as report
 from pipeline.reports.forms import Form, render
 from schemas.errors import InputError

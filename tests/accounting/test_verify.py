@@ -5,10 +5,11 @@ import threading
 import numpy as np
 import pytest
 
-from pipeline.books import closings, corrections, derive, journal, tickets
+from pipeline.books import derive, journal
+from pipeline.books.accounting import closings, corrections, tickets
+from pipeline.books.accounting.verify import verify
 from pipeline.books.books import Books
 from pipeline.books.plant_file import read_plant_file
-from pipeline.books.verify import verify
 from pipeline.ledger import chunks, codec, records
 from schemas.errors import InputError
 from tests.accounting.plant import DAY, STEADY, at, days, every, load

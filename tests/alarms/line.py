@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from pipeline.books import alarms
-from pipeline.books.imports import Staging
+from pipeline.books.alarming import alarms
+from pipeline.books.importing.imports import Staging
 from schemas import times
 from tests.support.plants import T0, add_analysis
 

@@ -12,9 +12,9 @@ import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
-from pipeline.books import alarms, announcements, judging
+from pipeline.books.alarming import alarms, announcements, judging
+from pipeline.books.alarming.watch import Watch
 from pipeline.books.live import Live
-from pipeline.books.watch import Watch
 from pipeline.ledger import notices, rejects
 from pipeline.sinks.influx import InfluxSink
 from pipeline.sinks.influx_writer import NotWritten

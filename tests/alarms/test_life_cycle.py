@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pipeline.alarms.life_cycle import State
-from pipeline.books import alarms, derive, episodes, journal, judging, settings
+from pipeline.books import derive, journal, settings
+from pipeline.books.alarming import alarms, episodes, judging
 from pipeline.books.books import UnknownName
 from schemas import times
 from schemas.errors import InputError

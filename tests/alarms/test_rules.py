@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from pipeline.books import alarms, corrections, judging
+from pipeline.books.accounting import corrections
+from pipeline.books.alarming import alarms, judging
 from schemas import times
 from schemas.errors import InputError
 from tests.alarms.line import DAY, ETHANE, HOUR, METER, Line, analyse, density, listed, load

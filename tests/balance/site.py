@@ -4,7 +4,7 @@ from itertools import count
 
 import numpy as np
 
-from pipeline.books.balance import as_json, balance
+from pipeline.books.accounting.balance import as_json, balance
 from tests.support.plants import T0, deliver, frame, open_plant, series
 
 _frames = count(1)

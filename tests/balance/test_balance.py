@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from pipeline.books import settings
-from pipeline.books.balance import NoNodes, balance
+from pipeline.books.accounting.balance import NoNodes, balance
 from pipeline.books.uncertainty import of_total
 from schemas import times
 from schemas.errors import InputError

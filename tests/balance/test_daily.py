@@ -4,7 +4,9 @@ import sqlite3
 import pytest
 from pytest import approx
 
-from pipeline.books import alarms, daily_balance, derive, journal, settings
+from pipeline.books import derive, journal, settings
+from pipeline.books.accounting import daily_balance
+from pipeline.books.alarming import alarms
 from pipeline.books.live import Live
 from pipeline.service import bookkeeper
 from pipeline.sinks.influx import InfluxSink

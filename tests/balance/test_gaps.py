@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pipeline.books import corrections, journal, settings
+from pipeline.books import journal, settings
+from pipeline.books.accounting import corrections
 from tests.balance.site import DAY, SPLIT, TRAIN, by, flow, meters, result, site
 from tests.balance.test_balance import TANK
 from tests.support.plants import T0, add_analysis, feed, open_plant, series

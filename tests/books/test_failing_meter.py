@@ -6,7 +6,8 @@ from contextlib import suppress
 import pytest
 from pytest import approx
 
-from pipeline.books import derive, judging
+from pipeline.books import derive
+from pipeline.books.alarming import judging
 from pipeline.ledger import alarms, codec, dirty, intervals
 from pipeline.service.triage import MetersFailing, Triage
 from tests.support.plants import T0, feed, open_plant, series, total

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from pipeline.books import derive, journal
-from pipeline.books.entries import Request
-from pipeline.books.provings import import_provings
-from pipeline.books.scale_tickets import import_tickets
+from pipeline.books.importing.entries import Request
+from pipeline.books.importing.provings import import_provings
+from pipeline.books.importing.scale_tickets import import_tickets
 from pipeline.books.settings import backdate
 from pipeline.books.totals import totals
 from pipeline.ingest.provings_file import Point

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rich.console import Console
 
-from pipeline.books import alarms, judging
+from pipeline.books.alarming import alarms, judging
 from pipeline.books.live import Live
 from pipeline.demo import history, snapshot, view
 from pipeline.demo.flowsheet import STREAMS

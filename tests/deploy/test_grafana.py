@@ -7,7 +7,7 @@ import pytest
 import yaml
 from pytest import approx
 
-from pipeline.books import episodes, judging
+from pipeline.books.alarming import episodes, judging
 from pipeline.books.live import Live
 from pipeline.sinks.influx import InfluxSink
 from pipeline.sinks.prometheus import exposition

@@ -7,9 +7,10 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from pipeline.books import alarms, announcements, derive, episodes, intake, journal, judging
+from pipeline.books import derive, intake, journal
+from pipeline.books.alarming import alarms, announcements, episodes, judging
 from pipeline.books.books import Books
-from pipeline.books.imports import Staging
+from pipeline.books.importing.imports import Staging
 from pipeline.books.plant_file import read_plant_file
 from pipeline.fleet import moving, replay, snapshots
 from pipeline.fleet.cluster import MESSAGE_BYTES

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pipeline.books import analyses, judging
-from pipeline.books.imports import Staging
+from pipeline.books import analyses
+from pipeline.books.alarming import judging
+from pipeline.books.importing.imports import Staging
 from schemas.times import SECOND
 from tests.support.plants import analysis
 

@@ -7,8 +7,9 @@ from CoolProp.CoolProp import PropsSI
 from pydantic import TypeAdapter
 from pytest import approx
 
-from pipeline.books import closings, derive
-from pipeline.books.imports import Staging
+from pipeline.books import derive
+from pipeline.books.accounting import closings
+from pipeline.books.importing.imports import Staging
 from pipeline.books.live import Reading
 from pipeline.ledger import records
 from pipeline.web.api import shapes

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.books import alarms
+from pipeline.books.alarming import alarms
 from pipeline.web import auth
 from pipeline.web.auth import Gate
 from schemas.errors import InputError

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from pipeline.books import alarms, derive, settings
+from pipeline.books import derive, settings
+from pipeline.books.alarming import alarms
 from pipeline.books.books import Books
-from pipeline.books.imports import Staging
+from pipeline.books.importing.imports import Staging
 from pipeline.books.plant_file import read_plant_file
 from schemas import times
 from schemas.times import HOUR, MINUTE

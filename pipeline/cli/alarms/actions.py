@@ -23,7 +23,7 @@ def acknowledge(
     config: Config = PLANT_FILE,
 ) -> None:
     """Record that an alarm has been seen."""
-    from pipeline.books import alarms
+    from pipeline.books.alarming import alarms
 
     with open_books(plant_file(context, config)) as books:
         when = instant(books, raised, "--raised") if raised else None
@@ -41,7 +41,7 @@ def shelve(
     config: Config = PLANT_FILE,
 ) -> None:
     """Tell nobody of an alarm for a while. It is still recorded."""
-    from pipeline.books import alarms
+    from pipeline.books.alarming import alarms
     from schemas.fields import milliseconds
 
     try:
@@ -62,7 +62,7 @@ def unshelve(
     config: Config = PLANT_FILE,
 ) -> None:
     """Take an alarm off the shelf before its time."""
-    from pipeline.books import alarms
+    from pipeline.books.alarming import alarms
 
     with open_books(plant_file(context, config)) as books:
         alarms.unshelve(books, subject, kind, author(name), reason)

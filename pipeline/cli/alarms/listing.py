@@ -20,8 +20,8 @@ def alarms(
     context.obj = config
     if context.invoked_subcommand:
         return
-    from pipeline.books import alarms as book
-    from pipeline.books import daily_balance
+    from pipeline.books.accounting import daily_balance
+    from pipeline.books.alarming import alarms as book
 
     with open_books(config) as books:
         daily_balance.settle(books)
@@ -49,7 +49,7 @@ def alarms(
 
 def shelved(context: typer.Context, config: Config = PLANT_FILE, form: FormatOption = Format.TABLE) -> None:
     """List what is shelved."""
-    from pipeline.books.alarms import shelves
+    from pipeline.books.alarming.alarms import shelves
 
     with open_books(plant_file(context, config)) as books:
         found, zone = shelves(books), books.plant.zone

@@ -10,7 +10,7 @@ from pipeline.cli.output import Format, Row, emit, remark
 from schemas.units import UnitSystem, reported
 
 if TYPE_CHECKING:
-    from pipeline.books.entries import Imported
+    from pipeline.books.importing.entries import Imported
     from pipeline.ingest.tables import Table
 
 Replace = Annotated[

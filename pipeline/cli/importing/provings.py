@@ -34,8 +34,8 @@ def provings(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Import meter factors and density factors, and restate from when they take effect."""
-    from pipeline.books.entries import Request, find_meter
-    from pipeline.books.provings import import_provings
+    from pipeline.books.importing.entries import Request, find_meter
+    from pipeline.books.importing.provings import import_provings
     from pipeline.ingest.provings_file import read_provings
 
     with plant.open_books(config) as books:

@@ -14,7 +14,7 @@ from schemas.errors import InputError
 
 if TYPE_CHECKING:
     from pipeline.books.books import Books
-    from pipeline.books.imports import Staging
+    from pipeline.books.importing.imports import Staging
 
 Stretches = list[tuple[str, int, int]]
 
@@ -32,7 +32,7 @@ def readings(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Import history. It is all or nothing, and safe to repeat."""
-    from pipeline.books.imports import Staging
+    from pipeline.books.importing.imports import Staging
 
     with open_books(config) as books, Staging(books) as staged:
         unused = [

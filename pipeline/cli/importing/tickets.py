@@ -27,8 +27,8 @@ def tickets(
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Import scale tickets of trucks and rail cars. It is all or nothing, and safe to repeat."""
-    from pipeline.books.entries import Request
-    from pipeline.books.scale_tickets import import_tickets
+    from pipeline.books.importing.entries import Request
+    from pipeline.books.importing.scale_tickets import import_tickets
     from pipeline.ingest.tickets_file import read_tickets
 
     with plant.open_books(config) as books:

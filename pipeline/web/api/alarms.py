@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, ConfigDict, Field
 
-from pipeline.books import alarms
+from pipeline.books.alarming import alarms
 from pipeline.web.api import shapes
 from pipeline.web.api.shapes import answers
 from pipeline.web.params import Author, From, TheBoard, TheSite, To, instant, span

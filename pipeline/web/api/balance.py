@@ -33,7 +33,7 @@ def get_balance(
 
 
 def balance_so_far(books: Books, start: str, end: str, node: str | None) -> dict[str, Any]:
-    from pipeline.books import balance  # late, as it brings scipy
+    from pipeline.books.accounting import balance  # late, as it brings scipy
 
     first, last = span(books, start, end)
     running = balance.so_far(first, last, times.now())

@@ -5,10 +5,11 @@ from typing import Any
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 
-from pipeline.books import alarms, uncertainty
+from pipeline.books import uncertainty
+from pipeline.books.alarming import alarms
 from pipeline.books.books import Books
 from pipeline.books.totals import as_derived, totals
-from pipeline.books.trend import trend
+from pipeline.books.views.trend import trend
 from pipeline.metering import periods
 from pipeline.reports.forms import Form
 from pipeline.reports.text import rows_csv

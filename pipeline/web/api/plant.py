@@ -6,9 +6,9 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
-from pipeline.books import latest
 from pipeline.books.books import UnknownName
 from pipeline.books.live import Reading
+from pipeline.books.views import latest
 from pipeline.ledger.alarms import agents_ever
 from pipeline.web.api import shapes
 from pipeline.web.api.shapes import answers

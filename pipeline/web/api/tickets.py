@@ -26,7 +26,7 @@ def get_ticket(
     form: Format = Download.JSON,
 ) -> Response:
     """The ticket issued for just this period, or else a draft. Nothing is stored."""
-    from pipeline.books import tickets
+    from pipeline.books.accounting import tickets
 
     with site.books() as books:
         return _ticket(tickets.ticket(books, meter, *span(books, start, end), batch=batch), Form(form))
@@ -35,7 +35,7 @@ def get_ticket(
 @router.get("/tickets/{number}", **REPORT)
 def get_issued_ticket(site: TheSite, number: str, form: Format = Download.JSON) -> Response:
     """As it was issued, with its `adjustments` beside it."""
-    from pipeline.books import tickets
+    from pipeline.books.accounting import tickets
 
     with site.books() as books:
         return _ticket(tickets.numbered(books, number), Form(form))
@@ -44,7 +44,7 @@ def get_issued_ticket(site: TheSite, number: str, form: Format = Download.JSON) 
 @router.get("/closings")
 def get_closings(site: TheSite) -> list[dict[str, Any]]:
     """A row for each closed period."""
-    from pipeline.books import closings
+    from pipeline.books.accounting import closings
 
     with site.books() as books:
         return closings.listing(books)
@@ -53,7 +53,7 @@ def get_closings(site: TheSite) -> list[dict[str, Any]]:
 @router.get("/closing", **REPORT)
 def get_closing(site: TheSite, start: From, end: To, form: Format = Download.JSON) -> Response:
     """The closing of just this period, as it was issued, with its `adjustments` beside it."""
-    from pipeline.books import closings
+    from pipeline.books.accounting import closings
     from pipeline.reports.ticket_closing import document
 
     with site.books() as books:
@@ -65,7 +65,7 @@ def get_closing(site: TheSite, start: From, end: To, form: Format = Download.JSO
 @router.get("/adjustments")
 def get_adjustments(site: TheSite, start: From = "1991-01", end: To = "now") -> list[dict[str, Any]]:
     """What has changed in the closed periods that overlap the range, each with its causes."""
-    from pipeline.books import closings
+    from pipeline.books.accounting import closings
 
     with site.books() as books:
         closed = issued.closings(books.db, *span(books, start, end))

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pipeline.books import derive, evidence, journal
+from pipeline.books import derive, journal
 from pipeline.books.books import Books, UnknownName
+from pipeline.books.importing import evidence
 from pipeline.ledger import analyses, analysis_records, records
 from pipeline.ledger.records import Record
 from pipeline.metering.analysis_checks import Check, Evidence, judge

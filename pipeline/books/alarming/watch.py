@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from pipeline.alarms import system
 from pipeline.alarms.life_cycle import duration
 from pipeline.alarms.minutes import si
-from pipeline.books import episodes
+from pipeline.books.alarming import episodes
 from pipeline.books.books import Books
 from pipeline.books.live import Agent, Live
 from pipeline.ledger import alarms, notices

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pipeline.books.books import Books
-from pipeline.books.entries import Imported, Offered, Request, find_meter, store
+from pipeline.books.importing.entries import Imported, Offered, Request, find_meter, store
 from pipeline.ingest.tickets_file import Ticket
 from pipeline.ledger.entries import TICKET, Entry
 from schemas import times

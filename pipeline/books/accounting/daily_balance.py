@@ -8,10 +8,12 @@ from pipeline.balance import wording
 from pipeline.balance.closure import Closure
 from pipeline.balance.network import WHOLE
 from pipeline.balance.result import Json, figures
-from pipeline.books import changed_days, derive, episodes
-from pipeline.books.balance import Balance, balance, nodes_for
+from pipeline.books import derive
+from pipeline.books.accounting import changed_days
+from pipeline.books.accounting.balance import Balance, balance, nodes_for
+from pipeline.books.accounting.changed_days import Due
+from pipeline.books.alarming import episodes
 from pipeline.books.books import Books
-from pipeline.books.changed_days import Due
 from pipeline.ledger import alarms, balance_days, points
 from pipeline.metering.periods import contract_day, day_start
 from schemas import times

@@ -2,10 +2,11 @@
 
 import re
 
-from pipeline.books import adjustments, judging
+from pipeline.books.accounting import adjustments
+from pipeline.books.accounting.quantity_record import Json, quantity_record
+from pipeline.books.alarming import judging
 from pipeline.books.books import Books, UnknownName
 from pipeline.books.journal import enter
-from pipeline.books.quantity_record import Json, quantity_record
 from pipeline.ledger import issued, records
 from pipeline.ledger.issued import Issued
 from pipeline.ledger.records import Record

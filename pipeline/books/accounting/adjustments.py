@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pipeline.books import audit
+from pipeline.books.accounting import audit
+from pipeline.books.accounting.quantity_record import Json
 from pipeline.books.books import Books
-from pipeline.books.quantity_record import Json
 from pipeline.books.totals import as_derived
 from pipeline.ledger import issued, records
 from pipeline.ledger.records import Record

@@ -13,7 +13,7 @@ import numpy as np
 from pipeline.alarms.kinds import KINDS, RANK
 from pipeline.alarms.life_cycle import Episode, State, duration
 from pipeline.balance.network import WHOLE
-from pipeline.books import judging
+from pipeline.books.alarming import judging
 from pipeline.books.books import Books, UnknownName
 from pipeline.books.journal import enter
 from pipeline.ledger import alarms, intervals, records

@@ -7,10 +7,11 @@ import numpy as np
 
 from pipeline.alarms.liquid import liquid
 from pipeline.alarms.minutes import ratio
-from pipeline.books import derive, judging
+from pipeline.books import derive
+from pipeline.books.alarming import judging
 from pipeline.books.analyses import spans
 from pipeline.books.books import Books
-from pipeline.books.overview import overdue_before
+from pipeline.books.views.overview import overdue_before
 from pipeline.calc.gerg2008 import liquid_density
 from pipeline.calc.gpa8173 import Composition
 from pipeline.ledger import intervals

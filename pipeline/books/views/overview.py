@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipeline.balance.flows import lacks_analysis
-from pipeline.books import alarms, latest, reviews
+from pipeline.books.alarming import alarms
 from pipeline.books.books import Books
+from pipeline.books.importing import reviews
 from pipeline.books.live import Live, Reading
-from pipeline.books.rates import mass_rate
 from pipeline.books.totals import as_derived
+from pipeline.books.views import latest
+from pipeline.books.views.rates import mass_rate
 from pipeline.ledger import chunks, intervals
 from pipeline.metering.periods import contract_day, day_start
 from pipeline.metering.totals import Total

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from pipeline.books.books import Books
 from pipeline.books.context import curves
-from pipeline.books.entries import Imported, Offered, Request, find_meter, store
+from pipeline.books.importing.entries import Imported, Offered, Request, find_meter, store
 from pipeline.ingest.provings_file import Point
 from pipeline.ledger.entries import FACTORS, Entry
 from schemas import times

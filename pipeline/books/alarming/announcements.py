@@ -8,8 +8,8 @@ import numpy as np
 
 from pipeline.alarms.kinds import RANK
 from pipeline.alarms.life_cycle import State, duration
-from pipeline.books import alarms
-from pipeline.books.alarms import Alarm
+from pipeline.books.alarming import alarms
+from pipeline.books.alarming.alarms import Alarm
 from pipeline.books.books import Books
 from pipeline.ledger import alarms as stored
 from pipeline.ledger import intervals, notices

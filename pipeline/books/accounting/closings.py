@@ -2,10 +2,12 @@
 
 from contextlib import suppress
 
-from pipeline.books import adjustments, balance, derive, judging, tickets
+from pipeline.books import derive
+from pipeline.books.accounting import adjustments, balance, tickets
+from pipeline.books.accounting.quantity_record import VERSION, Json, quantity_record
+from pipeline.books.alarming import judging
 from pipeline.books.books import Books, UnknownName
 from pipeline.books.journal import enter
-from pipeline.books.quantity_record import VERSION, Json, quantity_record
 from pipeline.ledger import chunks, issued, records
 from pipeline.ledger.records import Record
 from pipeline.metering.periods import edges

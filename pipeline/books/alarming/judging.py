@@ -10,7 +10,8 @@ from pipeline.alarms import life_cycle, rules, suppression
 from pipeline.alarms.kinds import KINDS
 from pipeline.alarms.life_cycle import Episode, is_open
 from pipeline.alarms.minutes import Analysed, Extent, Minutes
-from pipeline.books import derive, episodes
+from pipeline.books import derive
+from pipeline.books.alarming import episodes
 from pipeline.books.analyses import spans
 from pipeline.books.books import Books
 from pipeline.ledger import alarms, dirty, intervals, outbox, points

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from pipeline.balance.flows import Gaps
-from pipeline.books import alarms, analyses, reviews, samples, uncertainty
+from pipeline.books import analyses, samples, uncertainty
+from pipeline.books.alarming import alarms
 from pipeline.books.books import Books
 from pipeline.books.context import curves
 from pipeline.books.gaps import gaps, in_plant
+from pipeline.books.importing import reviews
 from pipeline.books.totals import as_derived
 from pipeline.calc.gpa8173 import Composition
 from pipeline.ledger import entries, intervals, issued, pruned, records

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.books import adjustments, derive, journal, retention
+from pipeline.books import derive, journal
+from pipeline.books.accounting import adjustments, retention
 from pipeline.books.books import Books
 from pipeline.ledger import chains, codec, findings, inspection, intervals, issued, pruned, records
 from pipeline.ledger.database import StorageError

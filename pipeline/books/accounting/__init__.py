@@ -1,0 +1,1 @@
+"""The balance, tickets, the close, and the proof of them."""

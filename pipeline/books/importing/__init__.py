@@ -1,0 +1,1 @@
+"""Brings in what files hold, and reviews the analyses among it."""
