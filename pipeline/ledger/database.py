@@ -114,10 +114,13 @@ class Database:
             steps = "\n".join(
                 path.read_text("utf-8") for number, path in _MIGRATIONS.items() if number > version
             )
-            self.connection.executescript(
-                f"BEGIN IMMEDIATE;\n{steps}\nPRAGMA application_id = {APPLICATION_ID};"
-                f"PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
-            )
+            try:
+                self.connection.executescript(
+                    f"BEGIN IMMEDIATE;\n{steps}\nPRAGMA application_id = {APPLICATION_ID};"
+                    f"PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
+                )
+            finally:
+                self.connection.rollback()
 
     def _version(self) -> int:
         with self.reading():

@@ -83,7 +83,7 @@ def test_a_migration_is_all_or_nothing(sample, monkeypatch):
     monkeypatch.setattr(database, "FORMAT_VERSION", following)
     monkeypatch.setitem(database._MIGRATIONS, following, Path("next.sql"))
     Path("next.sql").write_text("CREATE TABLE later (x); INSERT INTO nowhere VALUES (1);")
-    with pytest.raises(InputError, match="cannot be opened"):
+    with pytest.raises(InputError, match="cannot be opened") as _keeps_the_connection:
         database.Database(Path("data"))
     assert version_of("data/ledger.db") == before
     Path("next.sql").write_text("CREATE TABLE later (x);")
