@@ -57,7 +57,7 @@ def demo(
     influxdb = None if influxdb_url is None else influx.prepare(influxdb_url)
     try:
         with folder.workspace(kept) as home:
-            (_show_fleet if fleet else _show_plant)(home, influxdb, noise, _turns(seconds, stop))
+            (_show_fleet if fleet else _show_plant)(home, influxdb, noise, seconds, stop)
     except PartFailed as error:
         remark(f"error: {error}")
         raise typer.Exit(1) from None
@@ -65,19 +65,27 @@ def demo(
     print(printable(f"Stopped. Its files {ending}"))
 
 
-def _show_plant(home: Path, influxdb: "InfluxDb | None", noise: bool, turns: Iterator[None]) -> None:
+def _show_plant(
+    home: Path, influxdb: "InfluxDb | None", noise: bool, seconds: float, stop: threading.Event
+) -> None:
     from pipeline.demo import run, snapshot, view
 
     with run.running(home, influxdb, noise=noise) as plant:
         print(_invitation(plant), flush=True)
         began = times.now()
         with view.display(plant.fault) as show:
-            for _ in turns:
+            for _ in _turns(seconds, stop):
                 plant.supervise()
                 show(snapshot.take(plant.books, plant.service.live, began, times.now()))
+        if influxdb and plant.is_sending_history and not stop.is_set():
+            print("Sending the rest of the history to InfluxDB.", flush=True)
+            while plant.is_sending_history and not stop.wait(0.2):
+                plant.supervise()
 
 
-def _show_fleet(home: Path, influxdb: "InfluxDb | None", noise: bool, turns: Iterator[None]) -> None:
+def _show_fleet(
+    home: Path, influxdb: "InfluxDb | None", noise: bool, seconds: float, stop: threading.Event
+) -> None:
     from pipeline.demo import fleet
 
     with fleet.running(home, influxdb, noise=noise) as running:
@@ -89,7 +97,7 @@ def _show_fleet(home: Path, influxdb: "InfluxDb | None", noise: bool, turns: Ite
             f"  {_program()} totals --meter y-grade --from yesterday --to now --by day\n",
         ]
         print(printable("\n".join(invitation)), flush=True)
-        for _, lines in zip(turns, fleet.story(running), strict=False):
+        for _, lines in zip(_turns(seconds, stop), fleet.story(running), strict=False):
             running.supervise()
             for line in lines:
                 print(time.strftime("%H:%M:%S"), line, flush=True)

@@ -12,6 +12,7 @@ from pipeline.demo import history
 from pipeline.demo.field import Field
 from pipeline.demo.folder import token, write_plant
 from pipeline.demo.instruments import Fault, Instruments
+from pipeline.ledger import outbox
 from pipeline.service.service import Service
 from schemas import times
 from schemas.services import InfluxDb
@@ -35,6 +36,11 @@ class Demo(NamedTuple):
     def supervise(self) -> None:
         self.service.supervise()
         self.field.supervise()
+
+    @property
+    def is_sending_history(self) -> bool:
+        """Whether InfluxDB is still taking more than the live minutes, which the service sends as it stops."""
+        return "influxdb" not in self.service.live.faults and outbox.depth(self.books.db, "influxdb") > 60
 
 
 @contextmanager
