@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import shutil
 import socket
 import subprocess
@@ -14,6 +15,7 @@ from pathlib import Path
 import pytest
 
 BIN = Path(sys.executable).parent
+_reserved = []
 
 
 def require(program, package=None):
@@ -26,9 +28,23 @@ def require(program, package=None):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below the ports that the kernel hands out, and reserved from other tests by holding its UDP twin."""
+    while True:
+        address, twin = (
+            ("127.0.0.1", 20_000 + secrets.randbelow(12_000)),
+            socket.socket(type=socket.SOCK_DGRAM),
+        )
+        try:
+            twin.bind(address)
+            with socket.socket() as probe:
+                probe.bind(address)
+        except OSError:
+            twin.close()
+            continue
+        _reserved.append(twin)
+        if len(_reserved) > 100:
+            _reserved.pop(0).close()
+        return address[1]
 
 
 def is_listening(port):
