@@ -90,6 +90,11 @@ def describe(change: Change) -> str:
         text = json.dumps(value, ensure_ascii=False)
         return text if len(text) <= 120 else f"{text[:119]}…"
 
+    if (
+        len(parts := list(differences(change.old, change.new, tuple(change.path))))
+        and parts[0].key != change.key
+    ):
+        return "; ".join(map(describe, parts))  # a whole table was backdated
     if change.old is None:
         return f"{change.key}: added as {shown(change.new)}"
     if change.new is None:

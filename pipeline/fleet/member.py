@@ -46,7 +46,7 @@ def run(
         gateway, parts = Gateway(worker, gates), Parts(stack)
         parts.start("http", lambda _: asyncio.run(gateway.serve(listener)))
         stack.callback(setattr, gateway.server, "should_exit", True)
-        log.info("worker %s: http://%s, %d plants", name, listen, len(files))
+        log.info("worker %s: http://%s, plants: %d", name, listen, len(files))
         while not stop.is_set():
             worker.step()
             parts.check()

@@ -82,11 +82,6 @@ class Total:
         return sum(share.volume for share in self.components.values()) if self.parts else None
 
     @property
-    def net_standard_volume(self) -> float | None:
-        """Of the mixture, and so less than `volume`. It leaves out `sums["mass_without_nsv"]`."""
-        return self.sums.get("net_standard_volume")
-
-    @property
     def gas_volume(self) -> float | None:
         """m³ of a gas meter's gas, at the plant's base temperature and pressure base."""
         return self.sums.get("gas_volume")

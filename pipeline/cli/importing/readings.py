@@ -70,7 +70,8 @@ def readings(
     if form is Format.TABLE:
         period = f" from {times.local(first, zone)} to {times.local(last, zone)}" if first and last else ""
         failed = f", {staged.failed:,} of them failed" if staged.failed else ""
-        print(printable(f"Read {staged.readings:,} readings{period}{failed}. {outcome}"))
+        count = f"{staged.readings:,} reading{'s' * (staged.readings != 1)}"
+        print(printable(f"Read {count}{period}{failed}. {outcome}"))
     else:
         row = {"record": record and record.id, "readings": staged.readings, "failed": staged.failed}
         span = {"first": first and times.iso(first), "last": last and times.iso(last)}
