@@ -7,6 +7,7 @@ from pipeline.cli.output import Format, FormatOption, emit, print_table, printab
 from pipeline.cli.period_options import Day, End, Month, Start, period
 from pipeline.cli.plant_options import PLANT_FILE, Config, MeterId, open_books
 from pipeline.cli.uncertainty import two_figures
+from pipeline.reports.document import coverage
 from schemas import times
 from schemas.periods import Period
 from schemas.units import reported
@@ -84,7 +85,7 @@ def _show(found: list["Total"], rows: list[dict[str, Any]], plant: "Plant") -> N
         | _beside(summed, row, "volume", intervals)
         | {_heading(name, q): q["value"] for name, q in row["other"].items() if name in _BESIDE_MASS}
         | {key.replace("_", " "): row[key] for key in extras}
-        | {"coverage": percent(row["coverage"]), "status": row["status"]}
+        | {"coverage": f"{coverage(row['coverage']):.2f} %", "status": row["status"]}
         for total, row in zip(found, rows, strict=True)
     ]
     print_table(lines, f"{found[0].meter}, to {times.local(found[-1].end, plant.zone)}")
@@ -147,8 +148,3 @@ def _heading(name: str, figure: dict[str, Any]) -> str:
 
 def _with_unit(name: str, figure: dict[str, Any]) -> str:
     return f"{name} ({figure['unit']})" if figure["unit"] else name
-
-
-def percent(fraction: float) -> str:
-    """Rounded down, so that only a whole period shows as 100 %."""
-    return f"{int(fraction * 10_000 + 1e-6) / 100:.2f} %"

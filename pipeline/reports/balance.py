@@ -10,7 +10,7 @@ from pipeline.balance.network import WHOLE
 from pipeline.balance.result import Json
 from pipeline.balance.wording import listed
 from pipeline.reports import balance_figures as figures
-from pipeline.reports.document import Block, Column, Document, Fact, Figure, Section, Table, Value
+from pipeline.reports.document import Block, Column, Document, Fact, Figure, Section, Table, Value, coverage
 from pipeline.reports.forms import Form, render
 
 _NAMES = {"mass": "Mass", "volume": "Liquid volume", "gas_equivalent": "Gas equivalent", "energy": "Energy"}
@@ -39,7 +39,7 @@ def document(result: Json, node: str | None = None) -> Document:
     facts = [
         Fact("From", _moment(result["start"], zone)),
         Fact("To", _moment(result["end"], zone)),
-        Fact("Lowest coverage", _coverage(result["coverage"]), "%", 2),
+        Fact("Lowest coverage", coverage(result["coverage"]), "%", 2),
         Fact("Estimated mass", result["estimated_mass"], result["units"]["mass"], 0),
         Fact("Analyses", _words(result["status"])),
     ]
@@ -110,7 +110,7 @@ def _streams(result: Json) -> Iterator[Block]:
             [
                 s["stream"],
                 s["description"],
-                _coverage(s["coverage"]),
+                coverage(s["coverage"]),
                 s["estimated_mass"],
                 _words(s["status"]),
             ]
@@ -292,11 +292,6 @@ def _column(heading: str, unit: str) -> Column:
 
 def _title(node: Json) -> str:
     return "Whole plant" if node["node"] == WHOLE else f"Node {node['node']}"
-
-
-def _coverage(fraction: float) -> float:
-    """%, rounded down so that only a whole period shows as 100."""
-    return int(fraction * 10_000 + 1e-6) / 100
 
 
 def _words(key: str | None) -> str | None:

@@ -111,3 +111,8 @@ def shown(value: Value, decimals: int | None = None) -> str:
 def printable(text: str) -> str:
     """Users' text without the control characters that would drive a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def coverage(fraction: float) -> float:
+    """In %, rounded down, so that only a whole period shows as 100."""
+    return int(fraction * 10_000 + 1e-6) / 100

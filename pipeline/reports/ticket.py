@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from pipeline.reports.document import Block, Column, Document, Fact, Facts, Section, Table, Value
-from pipeline.reports.ticket_parts import Json, Style, adjustment_tables, coverage, words
+from pipeline.reports.document import Block, Column, Document, Fact, Facts, Section, Table, Value, coverage
+from pipeline.reports.ticket_parts import Json, Style, adjustment_tables, words
 from pipeline.reports.ticket_steps import conversion_blocks
 
 _NAMES = {"ctl": "CTL", "cpl": "CPL", "energy": "Gross energy"}

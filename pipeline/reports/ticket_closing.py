@@ -6,8 +6,8 @@ from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from pipeline.reports import balance
-from pipeline.reports.document import Column, Document, Fact, Section, Table, Value
-from pipeline.reports.ticket_parts import Json, Style, adjustment_tables, coverage, words
+from pipeline.reports.document import Column, Document, Fact, Section, Table, Value, coverage
+from pipeline.reports.ticket_parts import Json, Style, adjustment_tables, words
 
 
 def document(closing: Json) -> Document:

@@ -41,11 +41,6 @@ def words(key: str) -> str:
     return key.replace("_", " ")
 
 
-def coverage(fraction: float) -> float:
-    """In %, rounded down, so that only a whole period shows as 100."""
-    return int(fraction * 10_000 + 1e-6) / 100
-
-
 def adjustment_tables(
     adjustments: Sequence[Json], style: Style, *, details: bool = False, bookable: bool = True
 ) -> Iterator[Block]:
