@@ -1,18 +1,13 @@
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from pipeline.cli.calc.measurement.common import Units
 from pipeline.cli.file_options import ANALYSES, ReadOptions, reads_files
 from pipeline.cli.output import Format, FormatOption, emit
 from schemas.errors import InputError
-from schemas.units import Dimension, UnitSystem, quantity, reported
-
-
-class Units(StrEnum):
-    US = "us"
-    SI = "si"
+from schemas.units import Dimension, quantity, reported
 
 
 @reads_files(ANALYSES)
@@ -39,7 +34,7 @@ def volumes(
     from pipeline.metering.constants import assumptions, component_table
     from schemas.settings import AnalysisRules
 
-    system: UnitSystem = "us" if units is Units.US else "si"
+    system = units.system
     try:
         kg = quantity(mass, Dimension.MASS)
     except InputError as error:
