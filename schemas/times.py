@@ -68,6 +68,11 @@ def parse(text: str, zone: ZoneInfo) -> int:
                 f"{text} {fault} in {zone.key}, as the clocks change",
                 remedy=f"Add the offset: {moment.isoformat()} or {later.isoformat()}.",
             )
-    if not EARLIEST <= (instant := from_datetime(moment)) <= LATEST:
+    return within_years(from_datetime(moment), text)
+
+
+def within_years(instant: int, text: str) -> int:
+    """The instant that `text` was read as, if a ledger can hold it."""
+    if not EARLIEST <= instant <= LATEST:
         raise InputError(f"{text} is not between the years 1990 and 2200")
     return instant

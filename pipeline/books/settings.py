@@ -90,10 +90,8 @@ def describe(change: Change) -> str:
         text = json.dumps(value, ensure_ascii=False)
         return text if len(text) <= 120 else f"{text[:119]}…"
 
-    if (
-        len(parts := list(differences(change.old, change.new, tuple(change.path))))
-        and parts[0].key != change.key
-    ):
+    parts = list(differences(change.old, change.new, tuple(change.path)))
+    if parts and parts[0].key != change.key:
         return "; ".join(map(describe, parts))  # a whole table was backdated
     if change.old is None:
         return f"{change.key}: added as {shown(change.new)}"
@@ -107,20 +105,12 @@ def _record(books: Books, edit: Edit, author: str, reason: str) -> Edit:
         history = History(books.history.first, [*books.history.edits, edit])
     except ValidationError as error:
         problem = error.errors()[0]
-        raise InputError(
-            f"from that time the settings would not be valid ({explain(problem, Settings).cause})",
-            place=".".join(map(str, problem["loc"][:2])),
-            remedy="Backdate the whole meter with --setting meters.NAME, or choose a later time.",
-        ) from None
+        raise _invalid(explain(problem, Settings).cause, ".".join(map(str, problem["loc"][:2]))) from None
     for start in (t for t in history.starts if t >= edit.start):
         try:
             kinds.check(history.at(start))
         except InputError as error:
-            raise InputError(
-                f"from that time the settings would not be valid ({error.cause})",
-                place=error.place,
-                remedy="Backdate the whole meter with --setting meters.NAME, or choose a later time.",
-            ) from None
+            raise _invalid(error.cause, error.place) from None
     if any(change.path[0] == "analysis" for change in edit.changes):
         for record in records.of_kind(books.db, "analysis"):
             try:
@@ -130,6 +120,14 @@ def _record(books: Books, edit: Edit, author: str, reason: str) -> Edit:
     body = {"from": edit.start, "changes": [change._asdict() for change in edit.changes]}
     enter(books, Record("settings", body, author, reason))
     return edit
+
+
+def _invalid(cause: str, place: str) -> InputError:
+    return InputError(
+        f"from that time the settings would not be valid ({cause})",
+        place=place,
+        remedy="Backdate the whole meter with --setting meters.NAME, or choose a later time.",
+    )
 
 
 def _lookup(tree: Any, path: Sequence[str]) -> Any:

@@ -66,6 +66,4 @@ def parse_time(text: str, plant: Plant, now: int) -> int:
         day = date.fromisoformat(f"{word}-01" if len(word) == len("2026-01") else word)
     except ValueError:
         return times.parse(text, plant.zone)
-    if not times.EARLIEST <= (instant := day_start(day, plant)) <= times.LATEST:
-        raise InputError(f"{text} is not between the years 1990 and 2200")
-    return instant
+    return times.within_years(day_start(day, plant), text)
